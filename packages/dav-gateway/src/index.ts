@@ -1,1 +1,2 @@
-export {};
+export type { AuthOptions, DavGatewayOptions, LdapOptions, LockOptions, ShareOptions, SmbOptions } from './options.js';
+export { davGateway, davGateway as default } from './plugin.js';

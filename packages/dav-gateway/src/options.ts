@@ -1,0 +1,85 @@
+/** An SMB dialect, as `smb.minDialect` and `smb.maxDialect` name it. */
+export type Dialect = '2.0.2' | '2.1' | '3.0' | '3.0.2' | '3.1.1';
+
+/** What the gateway serves. Addresses are `//host[:port][/share]`, `smb://...` or `\\host\share`. */
+export interface ShareOptions {
+  /** Shown at the top level, by share name. A bare server stands for all of its shares. */
+  root?: readonly string[] | undefined;
+  /** The same, inside a folder named after the server. */
+  byServer?: readonly string[] | undefined;
+  /** The user's own share, such as `//files/%u`. */
+  home?: string | null | undefined;
+}
+
+/** A directory that is asked before the SMB server. */
+export interface LdapOptions {
+  url: string;
+  baseDn: string;
+  /** `direct` binds as the user. `search` finds the user's DN with `bindDn`, then binds. */
+  method?: 'direct' | 'search' | undefined;
+  bindDn?: string | undefined;
+  bindPassword?: string | undefined;
+  /** The user must be in at least one of these. */
+  groups?: readonly string[] | undefined;
+  homeAttribute?: string | undefined;
+}
+
+export interface AuthOptions {
+  /** Whether a request without credentials becomes a guest login. Default `never`. */
+  anonymous?: 'never' | 'allow' | 'only' | undefined;
+  /** The SMB user name, from a login of the form `%w\%u@%d`. Default `%u`. */
+  usernamePattern?: string | undefined;
+  /** The SMB domain. Default: the workgroup or domain typed, else `smb.domain`. */
+  domainPattern?: string | null | undefined;
+  kerberos?: { realm: string; kdc?: string | undefined } | undefined;
+  ldap?: LdapOptions | undefined;
+}
+
+/** How the gateway talks to every SMB server. */
+export interface SmbOptions {
+  /** For addresses that name no port. Default 445. */
+  port?: number | undefined;
+  /** For logins that name no domain. */
+  domain?: string | null | undefined;
+  signing?: 'auto' | 'required' | undefined;
+  encryption?: 'auto' | 'required' | undefined;
+  minDialect?: Dialect | undefined;
+  maxDialect?: Dialect | undefined;
+  /** How long the server may take over one request. Default 60. */
+  timeoutSeconds?: number | undefined;
+  /** How long connecting may take. Default 10. */
+  connectTimeoutSeconds?: number | undefined;
+  /** The most SMB sessions kept open, over all users and servers. Default 1000. */
+  maxSessions?: number | undefined;
+  /** How long an unused session stays open. Default 60. */
+  idleSeconds?: number | undefined;
+}
+
+export interface LockOptions {
+  /** Whether a WebDAV lock also stops SMB clients from writing the file. Default true. */
+  crossProtocol?: boolean | undefined;
+  /** The most locks that one user may hold. Default 1000. */
+  maxPerUser?: number | undefined;
+}
+
+/** The options of `app.register(davGateway, options)`. The gateway reads no configuration file and no environment. */
+export interface DavGatewayOptions {
+  /** With `false`, every request gets 404. Default true. */
+  enabled?: boolean | undefined;
+  /** The URL path of the top level, such as `/webfolders`, below any Fastify `prefix`. Default `/`. */
+  basePath?: string | undefined;
+  /** The folder in which locks are kept over a restart. Without it they are kept in memory only. */
+  stateDir?: string | undefined;
+  shares: ShareOptions;
+  auth?: AuthOptions | undefined;
+  smb?: SmbOptions | undefined;
+  locks?: LockOptions | undefined;
+  /** The metadata cache. */
+  cache?: { enabled?: boolean | undefined } | undefined;
+  /** The page that a browser gets for a folder. */
+  web?: { enabled?: boolean | undefined; allowDelete?: boolean | undefined } | undefined;
+  /** What several gateways share. */
+  cluster?: { redisUrl?: string | undefined } | undefined;
+  /** How long a request or response body may stand still before its connection is closed. Default 120. */
+  stallSeconds?: number | undefined;
+}
