@@ -1,1 +1,3 @@
-export {};
+export { ConfigError } from './errors.js';
+export { type LoadOptions, loadConfig } from './load.js';
+export { type Config, configSchema } from './schema.js';
