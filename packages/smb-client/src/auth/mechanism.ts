@@ -1,0 +1,20 @@
+/** One login by one method, as SPNEGO drives it. */
+export interface Mechanism {
+  readonly name: 'ntlm' | 'kerberos';
+  /** The contents of the object identifiers that name it, the preferred one first. */
+  readonly oids: Buffer[];
+  /** Whether it has done its part, and has checked the server's where it can. */
+  readonly complete: boolean;
+  /** Known once complete. An anonymous login has none. */
+  readonly sessionKey: Buffer | undefined;
+  /** The first token. */
+  start(): Buffer;
+  /** Takes the server's token, and gives the answer if one is due. */
+  step(token: Buffer): Buffer | undefined;
+  /** A checksum for SPNEGO's list of mechanisms, if this one sends any. */
+  getMic(data: Buffer): Buffer | undefined;
+  verifyMic(data: Buffer, mic: Buffer): boolean;
+}
+
+/** Makes a fresh mechanism for each login to `host`. */
+export type Authenticator = (host: string, signal: AbortSignal) => Promise<Mechanism>;

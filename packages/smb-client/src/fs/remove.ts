@@ -1,0 +1,84 @@
+// unlink, rmdir and rm. They act on a symbolic link itself, never on what it points to.
+import { ignore } from '../abort.js';
+import { hasCode, inContext, SmbError } from '../errors.js';
+import { Access, CreateOption } from '../wire/create.js';
+import { assertSuccess } from '../wire/message.js';
+import { hasStatus } from '../wire/status.js';
+import { listFolder } from './directory.js';
+import { setDeleteOnClose, setMetadata } from './operations.js';
+import { inParallel } from './parallel.js';
+import { join, toPublicPath } from './path.js';
+import { FileAttribute, ReparseTag } from './stats.js';
+import type { Volume } from './volume.js';
+
+export const rootError = (): SmbError => new SmbError('EPERM', 'the root of a share cannot be removed or renamed');
+
+/** As in `node:fs`, the read-only attribute does not protect a file from this. It is put back if the rest fails. */
+async function removeReadOnly(volume: Volume, path: string, options: number, cause: unknown, signal?: AbortSignal) {
+  const access = Access.DELETE | Access.READ_ATTRIBUTES | Access.WRITE_ATTRIBUTES;
+  const { file } = await volume.open(path, { access, options, signal }).catch((error) => {
+    throw hasCode(error, 'EACCES') ? cause : error;
+  });
+  await file.use(async () => {
+    const { attributes } = file.info;
+    if (!(attributes & FileAttribute.READONLY)) throw cause;
+    await file.run(setMetadata({ attributes: attributes & ~FileAttribute.READONLY }));
+    await file.run(setDeleteOnClose(true)).catch(async (error) => {
+      await file.run(setMetadata({ attributes })).catch(ignore);
+      throw error;
+    });
+  });
+}
+
+/** `type` is the CreateOption that says what the path must be, or 0. */
+export async function removeOne(volume: Volume, path: string, type: number, signal?: AbortSignal): Promise<void> {
+  if (path === '') throw type === CreateOption.NON_DIRECTORY ? new SmbError('EISDIR', 'is a directory') : rootError();
+  const options = type | CreateOption.OPEN_REPARSE_POINT;
+  try {
+    const { responses } = await volume.visit(path, {
+      access: Access.DELETE,
+      options,
+      signal,
+      follow: (id, location) => {
+        if (location.path === '') throw rootError();
+        // Unlike the option of the same name in CREATE, this fails on a folder that is not empty.
+        return [setDeleteOnClose(true).request(id)];
+      },
+    });
+    responses.forEach(assertSuccess);
+  } catch (error) {
+    if (!hasStatus(error, 'CANNOT_DELETE')) throw error;
+    await removeReadOnly(volume, path, options, error, signal);
+  }
+}
+
+async function removeContents(volume: Volume, folder: string, signal?: AbortSignal): Promise<void> {
+  const entries = await listFolder(volume, folder, signal);
+  const removeChild = ({ name, info }: (typeof entries)[number]) => {
+    const path = join(folder, name);
+    const removal =
+      info.reparseTag === ReparseTag.DFS
+        ? Promise.reject(new SmbError('EXDEV', 'this is a DFS link to another share, which is left alone'))
+        : removeTree(volume, path, signal);
+    return removal.catch((error) => {
+      if (!hasCode(error, 'ENOENT')) throw inContext(error, 'rm', toPublicPath(path));
+    });
+  };
+  const isFolder = ({ info }: (typeof entries)[number]) => info.attributes & FileAttribute.DIRECTORY;
+  await inParallel(
+    entries.filter((entry) => !isFolder(entry)),
+    removeChild,
+  );
+  for (const entry of entries.filter(isFolder)) await removeChild(entry);
+}
+
+/** Only a folder that the server calls not empty is entered, so no link is followed. */
+export async function removeTree(volume: Volume, path: string, signal?: AbortSignal): Promise<void> {
+  try {
+    await removeOne(volume, path, 0, signal);
+  } catch (error) {
+    if (!hasCode(error, 'ENOTEMPTY')) throw error;
+    await removeContents(volume, path, signal);
+    await removeOne(volume, path, CreateOption.DIRECTORY, signal);
+  }
+}
