@@ -1,0 +1,3 @@
+// For the `smbdav smb` command, which reads Samba's files and names without a gateway's configuration. Not public.
+export { dialectOfProtocol, settingsFromSmbConf } from './smb-conf.js';
+export { readTextFile } from './text-file.js';
