@@ -22,6 +22,16 @@ const SYNTAX_ADVICE: Record<string, string> = {
 const isRecord = (value: unknown): value is Record<string, unknown> =>
   typeof value === 'object' && value !== null && !Array.isArray(value);
 
+/** Undoes what editors and web pages add. Line numbers stay as they are. */
+function tidy(text: string, file: string): string {
+  const spaced = text.replace(/^[ \u00A0]*(?:-|"?\w+"?:)?[ \u00A0]*|[ \u00A0]+$/gm, (gap) =>
+    gap.replaceAll('\u00A0', ' '),
+  );
+  const unfenced = spaced.replace(/^```\w* *$/gm, '');
+  // In YAML a line that starts with two slashes may be a share.
+  return /\.jsonc?$/i.test(file) ? unfenced.replace(/^[ \t]*\/\/.*/gm, '') : unfenced;
+}
+
 function parse(source: string, lineCounter: LineCounter, place: (offset?: number) => string): Document {
   const document = parseDocument(source, { lineCounter, merge: true, prettyErrors: false });
   const [fault] = [...document.errors, ...document.warnings];
@@ -64,7 +74,7 @@ function adviceForUnknown(parent: string[], name: string): string {
 export function settingsFromFile(file: string, problems: string[]): Settings {
   const lines = new LineCounter();
   const place = (offset?: number) => (offset === undefined ? file : `${file}:${lines.linePos(offset).line}`);
-  const document = parse(readTextFile(file), lines, place);
+  const document = parse(tidy(readTextFile(file), file), lines, place);
   const settings: Settings = new Map();
 
   function walk(section: Record<string, unknown>, parent: string[]): void {

@@ -51,7 +51,8 @@ export const pattern = text.refine(
 export const shareAddress = text.refine((value) => {
   const match = /^(?:smb:\/\/|\/\/|\\\\)(?:\[[\da-f:.]+\]|[^\s/\\:@[\]]+)(?::(\d+))?(?:[/\\].*)?$/i.exec(value);
   const number = Number(match?.[1] ?? 445);
-  return match !== null && number >= 1 && number <= 65_535;
+  const twoInOne = /[\s,](smb:)?[/\\]{2}/.test(value);
+  return match !== null && !twoInOne && number >= 1 && number <= 65_535;
 }, 'must look like //host, //host/share or //host:port/share, with no login in it');
 
 export const PROXIES = 'must be true, false, or a list of IP addresses and CIDR ranges';

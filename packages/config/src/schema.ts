@@ -65,6 +65,7 @@ export const configSchema = section({
     key: path.describe('A PEM file with the private key.'),
     ...secret('passphrase', text, 'The passphrase of an encrypted key.'),
     redirectPort: port(0).optional().describe('A port on which plain HTTP is redirected to HTTPS.'),
+    publicPort: port(1).optional().describe('The port that the redirect names. Default: `listen.port`.'),
   }).optional(),
   trustProxy: z
     .union([flag, list(proxyAddress)], PROXIES)
@@ -128,6 +129,7 @@ export const configSchema = section({
     .describe("How long a client may take over a TLS handshake or a request's headers."),
   keepAliveSeconds: seconds.default(75).describe('How long a connection stays open between requests.'),
   stallSeconds: seconds.default(120).describe('How long a request or response body may stand still.'),
+  minUploadRate: count.default(100).describe('Bytes per second. An upload that is slower for `stallSeconds` is cut.'),
   shutdownSeconds: seconds.default(30).describe('How long transfers may go on after SIGTERM.'),
   log: section({
     level: choice(LOG_LEVELS).default('warn').describe('How much is logged. `info` adds each login and change.'),

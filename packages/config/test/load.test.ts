@@ -40,7 +40,7 @@ describe('sources', () => {
 
   test('SMBDAV_CONFIG names the file, which may be JSON, and its paths start from its folder', () => {
     const json = { $schema: 'schema.json', shares: { root: ['\\\\files\\data'] }, stateDir: 'state', tls: null };
-    const dir = folderWith({ 'c.json': JSON.stringify(json, null, '\t') });
+    const dir = folderWith({ 'c.json': `// a comment\n${JSON.stringify(json, null, '\t')}` });
     const config = loadConfig({ env: { SMBDAV_CONFIG: join(dir, 'c.json') } });
     expect(config).toMatchObject({ shares: { root: ['\\\\files\\data'] }, stateDir: join(dir, 'state') });
     expect(config.tls).toBeUndefined();
@@ -118,6 +118,7 @@ describe('errors name the place, the key and the fix', () => {
     ['log: { level: warning }', 'log.level must be one of: none, error, warn, info, debug, trace.'],
     ['smb: { signing: require }', "It is 'require'. Did you mean required?"],
     ['shares: { byServer: [//a, b/c] }', "//host:port/share, with no login in it. It is 'b/c'."],
+    ['shares:\n  byServer: //a/x, //b/y', 'config.yaml:2: shares.byServer must look like //host'],
     ['trustProxy: maybe', 'trustProxy must be true, false, or a list of IP addresses and CIDR ranges.'],
     ['trustProxy: { a: 1 }', 'trustProxy must be true, false, or a list of IP addresses and CIDR ranges.'],
     ['basePath: /a/../b', 'basePath must be a URL path'],
@@ -160,6 +161,8 @@ describe('encodings', () => {
   test.each([
     ['a BOM', `\uFEFF${yaml}`],
     ['CRLF', yaml.replaceAll('\n', '\r\n')],
+    ['no-break spaces from a web page', yaml.replace(/^ +|(?<=-) /gm, (gap) => '\u00A0'.repeat(gap.length))],
+    ['a Markdown fence', ['```yaml', yaml, '```'].join('\n')],
     ['CR', yaml.replaceAll('\n', '\r')],
     ['UTF-16LE with a BOM and CRLF', utf16(`\uFEFF${yaml.replaceAll('\n', '\r\n')}`)],
     ['UTF-16LE', utf16(yaml)],
