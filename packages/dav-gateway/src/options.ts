@@ -68,6 +68,8 @@ export interface DavGatewayOptions {
   enabled?: boolean | undefined;
   /** The URL path of the top level, such as `/webfolders`, below any Fastify `prefix`. Default `/`. */
   basePath?: string | undefined;
+  /** Whether to answer WebDAV clients at `/` too, when `basePath` is elsewhere. Explorer needs that. Default false. */
+  claimRoot?: boolean | undefined;
   /** The folder in which locks are kept over a restart. Without it they are kept in memory only. */
   stateDir?: string | undefined;
   shares: ShareOptions;

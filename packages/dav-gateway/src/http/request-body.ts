@@ -1,0 +1,55 @@
+import type { Readable } from 'node:stream';
+import { DavError } from '../errors.js';
+import { hasBody } from '../protocol/headers.js';
+import { MAX_XML_BYTES, parseXml, type XmlElement } from '../protocol/xml-reader.js';
+import type { Exchange } from './exchange.js';
+import { inviteBody } from './expect-continue.js';
+
+type Source = Pick<Exchange, 'gateway' | 'request' | 'reply'>;
+
+const cutOff = (cause?: unknown) => new DavError(400, 'The request body was cut off.', { cause });
+
+/** The body, which throws unless it arrives whole. Stopping early leaves the connection fit for an answer. */
+export async function* bodyOf({ gateway, request, reply }: Source): AsyncGenerator<Buffer> {
+  const { raw } = request;
+  // An embedding app's preParsing hook may have put a stream of its own in the request's place.
+  const payload = (request.body as Readable | undefined) ?? raw;
+  inviteBody(raw, reply.raw);
+  let awaitingClient = true;
+  const stall = setTimeout(() => awaitingClient && raw.destroy(), gateway.stallMs);
+  try {
+    for await (const chunk of payload.iterator({ destroyOnReturn: false })) {
+      awaitingClient = false;
+      yield chunk;
+      awaitingClient = true;
+      stall.refresh();
+    }
+  } catch (error) {
+    throw awaitingClient ? cutOff(error) : error;
+  } finally {
+    clearTimeout(stall);
+    payload.resume();
+  }
+}
+
+export async function readBody(source: Source, limit: number): Promise<Buffer> {
+  const tooLarge = () =>
+    new DavError(413, `The request body is limited to ${limit} bytes.`, { headers: { connection: 'close' } });
+  if (Number(source.request.raw.headers['content-length']) > limit) throw tooLarge();
+  const chunks: Buffer[] = [];
+  let length = 0;
+  for await (const chunk of bodyOf(source)) {
+    length += chunk.length;
+    if (length > limit) throw tooLarge();
+    chunks.push(chunk);
+  }
+  return chunks.length === 1 ? (chunks[0] as Buffer) : Buffer.concat(chunks, length);
+}
+
+/** Undefined if there is no body. The media type is ignored, since clients send all sorts. */
+export async function readXml(exchange: Exchange): Promise<XmlElement | undefined> {
+  const { headers, request } = exchange;
+  if (!hasBody(headers) && request.raw.httpVersionMajor === 1) return undefined;
+  const charset = /;\s*charset\s*=\s*"?([\w.:-]+)/i.exec(headers['content-type'] ?? '')?.[1];
+  return parseXml(await readBody(exchange, MAX_XML_BYTES), charset);
+}

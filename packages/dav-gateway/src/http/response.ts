@@ -1,0 +1,82 @@
+import type { OutgoingHttpHeaders } from 'node:http';
+import type { FastifyReply } from 'fastify';
+import { CHALLENGE } from '../auth/authenticator.js';
+import { DavError } from '../errors.js';
+import { errorDocument, XML_TYPE } from '../protocol/xml-writer.js';
+import type { Exchange } from './exchange.js';
+
+export const TEXT_TYPE = 'text/plain; charset=utf-8';
+
+const clientGone = () => new DavError(400, 'The client closed the connection.');
+
+/** Sends the head and hands the body over to the caller, who writes it to `reply.raw`. */
+export function startResponse(reply: FastifyReply, status: number, headers: OutgoingHttpHeaders): void {
+  reply.raw.writeHead(status, { ...(reply.getHeaders() as OutgoingHttpHeaders), ...headers });
+  reply.hijack();
+}
+
+/** Resolves when the client is ready for more. Rejects if it has gone or has stopped reading. */
+export function writeBody({ gateway, request, reply }: Exchange, chunk: Buffer | string): Promise<void> | undefined {
+  const response = reply.raw;
+  const { socket } = request.raw;
+  if (response.destroyed || socket.destroyed) throw clientGone();
+  if (response.write(chunk)) return undefined;
+  return new Promise((resolve, reject) => {
+    const usualTimeout = socket.timeout ?? 0;
+    const settle = (error?: Error) => {
+      response.off('drain', settle).off('close', onClose);
+      socket.off('timeout', onStall).off('close', onClose).setTimeout?.(usualTimeout);
+      if (error) reject(error);
+      else resolve();
+    };
+    const onClose = () => settle(clientGone());
+    const onStall = () => response.destroy();
+    response.on('drain', settle).on('close', onClose);
+    // The socket's own timer sees a slow client's progress within one large chunk.
+    socket.on('timeout', onStall).on('close', onClose).setTimeout?.(gateway.stallMs);
+  });
+}
+
+const FLUSH_LENGTH = 64 * 1024;
+
+/** A text body that is streamed once it is long. Until then, a failure can still get its own status. */
+export class TextResponse {
+  readonly #exchange: Exchange;
+  readonly #status: number;
+  readonly #headers: OutgoingHttpHeaders;
+  #pending = '';
+
+  constructor(exchange: Exchange, status: number, headers: OutgoingHttpHeaders) {
+    this.#exchange = exchange;
+    this.#status = status;
+    this.#headers = headers;
+  }
+
+  write(text: string): Promise<void> | undefined {
+    this.#pending += text;
+    if (this.#pending.length < FLUSH_LENGTH) return undefined;
+    const { reply } = this.#exchange;
+    if (!reply.raw.headersSent) startResponse(reply, this.#status, this.#headers);
+    const chunk = this.#pending;
+    this.#pending = '';
+    return writeBody(this.#exchange, chunk);
+  }
+
+  end(text = ''): void {
+    const { reply } = this.#exchange;
+    if (reply.raw.headersSent) reply.raw.end(this.#pending + text);
+    else
+      reply
+        .code(this.#status)
+        .headers(this.#headers)
+        .send(this.#pending + text);
+  }
+}
+
+export function sendError(reply: FastifyReply, { status, message, condition, headers }: DavError): void {
+  // Once the head has gone, only a broken connection tells the client that the body is not whole.
+  if (reply.raw.headersSent) return void reply.raw.destroy();
+  reply.code(status).headers({ 'x-content-type-options': 'nosniff', ...(status === 401 && CHALLENGE), ...headers });
+  if (condition) reply.type(XML_TYPE).send(errorDocument(condition));
+  else reply.type(TEXT_TYPE).send(`${message}\n`);
+}

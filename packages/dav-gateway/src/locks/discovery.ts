@@ -1,0 +1,39 @@
+// Locks as a client sees them. They are stored by file, so their URLs are made from the URL that was asked for.
+import { DavError } from '../errors.js';
+import type { StoredResource } from '../namespace/resource.js';
+import { formatHref } from '../protocol/path.js';
+import type { Lock } from './lock.js';
+
+const namesOf = (path: string) => (path === '' ? [] : path.split('/'));
+
+/** The href of a lock that is rooted at, above or below `resource`. */
+export function lockRootHref(lock: Lock, { url, location }: StoredResource): string {
+  const [own, root] = [namesOf(location.path), namesOf(lock.path)];
+  const common = url.slice(0, url.length - Math.max(0, own.length - root.length));
+  return formatHref([...common, ...root.slice(own.length)], lock.isFolder);
+}
+
+/** Office 2003, and the web folders of its time, give up on a lock that has a `lockroot`. */
+const rejectsLockRoot = (userAgent = '') =>
+  /Microsoft Data Access Internet Publishing Provider|Microsoft Office\/1[01]\./.test(userAgent);
+
+export function activeLock(lock: Lock, resource: StoredResource, userAgent: string | undefined): string {
+  const seconds = Math.max(1, Math.ceil((lock.expires - Date.now()) / 1000));
+  const root = `<D:lockroot><D:href>${lockRootHref(lock, resource)}</D:href></D:lockroot>`;
+  return (
+    `<D:activelock><D:lockscope><D:${lock.scope}/></D:lockscope><D:locktype><D:write/></D:locktype>` +
+    `<D:depth>${lock.depth}</D:depth>${lock.owner}<D:timeout>Second-${seconds}</D:timeout>` +
+    `<D:locktoken><D:href>${lock.token}</D:href></D:locktoken>${rejectsLockRoot(userAgent) ? '' : root}</D:activelock>`
+  );
+}
+
+export function lockedError(
+  condition: 'lock-token-submitted' | 'no-conflicting-lock',
+  locks: readonly Lock[],
+  resource: StoredResource,
+): DavError {
+  const hrefs = [...new Set(locks.map((lock) => `<D:href>${lockRootHref(lock, resource)}</D:href>`))];
+  return new DavError(423, 'The resource is locked.', {
+    condition: `<D:${condition}>${hrefs.join('')}</D:${condition}>`,
+  });
+}

@@ -1,0 +1,89 @@
+// RFC 4918 sections 9.8 and 9.9.
+import { DavError, notFound } from '../errors.js';
+import { type Exchange, fixedFolder, resolveUrl } from '../http/exchange.js';
+import { isWithin } from '../locks/lock.js';
+import type { StoredResource } from '../namespace/resource.js';
+import { header, parseDepth, parseOverwrite } from '../protocol/headers.js';
+import { isBelow, joinPath, locationIn, parentPath } from '../storage/location.js';
+import { creatable, Guard, removable } from './guard.js';
+import { releaseRemoved, sendOutcome } from './outcome.js';
+
+async function destinationOf(exchange: Exchange, source: StoredResource, members: boolean): Promise<StoredResource> {
+  const url = header(exchange.headers, 'destination');
+  if (!url) throw new DavError(400, 'The Destination header is missing.');
+  const resolved = await resolveUrl(exchange, url);
+  if (!resolved) throw new DavError(502, 'The destination is not served by this gateway.');
+  const destination = creatable(resolved);
+  const [from, to] = [source.location, destination.location];
+  if (members && isBelow(to.key, from.key)) throw new DavError(403, 'A folder cannot be put inside itself.');
+  if (isBelow(from.key, to.key)) {
+    if (!parseOverwrite(exchange.headers)) throw new DavError(412, 'The destination exists, and Overwrite is F.');
+    throw new DavError(403, 'The destination contains the source.');
+  }
+  if (from.path !== to.path || from.key !== to.key) return destination;
+  // Both URLs found the one file. If they spell its name in different Unicode forms, a move changes the form.
+  const path = joinPath(parentPath(to.path), destination.url.at(-1) as string);
+  if (path === from.path || exchange.request.method !== 'MOVE') {
+    throw new DavError(403, 'The destination is the source itself.');
+  }
+  return { ...destination, location: locationIn(to.share, path) };
+}
+
+export async function copy(exchange: Exchange): Promise<void> {
+  const { storage, headers, resource: source } = exchange;
+  if (source.kind === 'unknown') throw notFound();
+  if (source.kind === 'virtual') throw fixedFolder();
+  const depth = parseDepth(headers);
+  if (depth === '1') throw new DavError(400, 'COPY needs a Depth of 0 or infinity.');
+  const [overwrite, members] = [parseOverwrite(headers), depth === 'infinity'];
+  const destination = await destinationOf(exchange, source, members);
+  const guard = new Guard(exchange, { resource: destination, effect: 'write' });
+  const { created, failures } = await guard.exclusive(async (locks) => {
+    const result = await storage.copy(source.location, destination.location, {
+      overwrite,
+      members,
+      check: guard.check,
+    });
+    if (result.done)
+      await releaseRemoved(
+        exchange,
+        locks.filter(({ key }) => key !== destination.location.key),
+        false,
+      );
+    return result;
+  });
+  sendOutcome(exchange, created ? 201 : 204, failures);
+}
+
+export async function move(exchange: Exchange): Promise<void> {
+  const { storage, headers } = exchange;
+  const source = removable(exchange.resource);
+  const [depth, overwrite] = [parseDepth(headers), parseOverwrite(headers)];
+  const destination = await destinationOf(exchange, source, true);
+  const guard = new Guard(exchange, { resource: source, effect: 'remove' }, { resource: destination, effect: 'write' });
+  const { created, failures } = await guard.exclusive(async (locks) => {
+    const result = await storage.move(source.location, destination.location, {
+      overwrite,
+      async check(current) {
+        if (current?.isFolder && depth !== 'infinity')
+          throw new DavError(400, 'Moving a folder needs Depth: infinity.');
+        await guard.check(current);
+      },
+    });
+    if (result.done) {
+      // A lock never moves. One on the destination's own name stays, and takes in what has arrived (section 7.6).
+      await releaseRemoved(
+        exchange,
+        locks.filter((lock) => isWithin(lock, source.location.key)),
+        result.failures.length > 0,
+      );
+      await releaseRemoved(
+        exchange,
+        locks.filter(({ key }) => isBelow(key, destination.location.key)),
+        false,
+      );
+    }
+    return result;
+  });
+  sendOutcome(exchange, created ? 201 : 204, failures);
+}

@@ -1,0 +1,22 @@
+import { DavError } from '../errors.js';
+import type { Exchange } from '../http/exchange.js';
+import { parseDepth } from '../protocol/headers.js';
+import { Guard, removable } from './guard.js';
+import { releaseRemoved, sendOutcome } from './outcome.js';
+
+/** RFC 4918 section 9.6. */
+export async function remove(exchange: Exchange): Promise<void> {
+  const resource = removable(exchange.resource);
+  const depth = parseDepth(exchange.headers);
+  const guard = new Guard(exchange, { resource, effect: 'remove' });
+  const failures = await guard.exclusive(async (locks) => {
+    const failures = await exchange.storage.remove(resource.location, async (current) => {
+      if (current?.isFolder && depth !== 'infinity')
+        throw new DavError(400, 'Deleting a folder needs Depth: infinity.');
+      await guard.check(current);
+    });
+    await releaseRemoved(exchange, locks, failures.length > 0);
+    return failures;
+  });
+  sendOutcome(exchange, 204, failures);
+}

@@ -1,0 +1,124 @@
+// RFC 4918 section 9.1.
+import { DavError, notFound } from '../errors.js';
+import type { Exchange } from '../http/exchange.js';
+import { readXml } from '../http/request-body.js';
+import { TextResponse } from '../http/response.js';
+import { activeLock } from '../locks/discovery.js';
+import { covers } from '../locks/lock.js';
+import type { StoredResource, VirtualFolder } from '../namespace/resource.js';
+import { type DeadProperties, decodeProperties } from '../properties/dead.js';
+import type { Surroundings } from '../properties/live.js';
+import { Selection } from '../properties/selection.js';
+import { parsePropfind } from '../protocol/bodies.js';
+import { isConditional } from '../protocol/conditional.js';
+import { type Depth, parseDepth } from '../protocol/headers.js';
+import { encodeSegment, foldName, formatHref } from '../protocol/path.js';
+import { MULTISTATUS_END, MULTISTATUS_START, XML_TYPE } from '../protocol/xml-writer.js';
+import { forEachFew } from '../storage/concurrency.js';
+import { type Entry, virtualEntry } from '../storage/entry.js';
+import { concernsOneFile } from '../storage/errors.js';
+import { childOf, type Location } from '../storage/location.js';
+import type { Listing } from '../storage/types.js';
+import { sendMultistatus } from './outcome.js';
+import { Preconditions } from './preconditions.js';
+
+const tooDeep = () =>
+  new DavError(403, 'List a folder with Depth 0 or 1.', { condition: '<D:propfind-finite-depth/>' });
+
+/** For `catch`: one file's trouble leaves a property out, and does not spoil the listing. */
+function leaveOut(error: unknown): undefined {
+  if (!concernsOneFile(error)) throw error;
+}
+
+async function describeVirtual(exchange: Exchange, folder: VirtualFolder, selection: Selection, depth: Depth) {
+  if (depth === 'infinity') throw tooDeep();
+  const self = virtualEntry(folder.url.at(-1) ?? '', exchange.gateway.startedAt);
+  await new Preconditions(exchange).check(self);
+  const surroundings: Surroundings = { isLockable: () => false, locksOn: () => '', quota: undefined };
+  let xml = selection.render(formatHref(folder.url, true), self, surroundings, undefined);
+  for (const name of depth === '1' ? await folder.members() : []) {
+    xml += selection.render(formatHref([...folder.url, name], true), { ...self, name }, surroundings, undefined);
+  }
+  sendMultistatus(exchange, xml);
+}
+
+async function surroundingsOf(
+  exchange: Exchange,
+  resource: StoredResource,
+  self: Entry,
+  selection: Selection,
+): Promise<Surroundings> {
+  const { gateway, cached, headers } = exchange;
+  const { key } = resource.location;
+  const [locks, quota] = await Promise.all([
+    selection.needsLocks ? gateway.locks.store.find(key, { below: self.isFolder }) : [],
+    selection.needsQuota && self.isFolder ? cached.quota(resource.location).catch(leaveOut) : undefined,
+  ]);
+  return {
+    quota,
+    isLockable: () => true,
+    locksOn(entry) {
+      if (locks.length === 0) return '';
+      const entryKey = entry === self ? key : `${key}/${foldName(entry.name)}`;
+      const covering = locks.filter((lock) => covers(lock, entryKey));
+      return covering.map((lock) => activeLock(lock, resource, headers['user-agent'])).join('');
+    },
+  };
+}
+
+async function describeStored(
+  exchange: Exchange,
+  resource: StoredResource,
+  selection: Selection,
+  self: Entry,
+  listing?: Listing,
+) {
+  const { location } = resource;
+  const deadAt = async (at: Location) => decodeProperties(await exchange.cached.properties(at).catch(leaveOut));
+  const [surroundings, ownDead] = await Promise.all([
+    surroundingsOf(exchange, resource, self, selection),
+    selection.needsDead && self.mayHaveProperties ? deadAt(location) : undefined,
+  ]);
+  const href = formatHref(resource.url, self.isFolder);
+  const body = new TextResponse(exchange, 207, { 'content-type': XML_TYPE });
+  await body.write(MULTISTATUS_START + selection.render(href, self, surroundings, ownDead));
+
+  for (let batch = await listing?.next(); batch; batch = await listing?.next()) {
+    const dead = new Map<Entry, DeadProperties | undefined>();
+    if (selection.needsDead) {
+      await forEachFew(
+        batch.filter((entry) => entry.mayHaveProperties),
+        async (entry) => {
+          dead.set(entry, await deadAt(childOf(location, entry.name)));
+        },
+      );
+    }
+    for (const entry of batch) {
+      const memberHref = href + encodeSegment(entry.name) + (entry.isFolder ? '/' : '');
+      const backlog = body.write(selection.render(memberHref, entry, surroundings, dead.get(entry)));
+      if (backlog) await backlog;
+    }
+  }
+  body.end(MULTISTATUS_END);
+}
+
+export async function propfind(exchange: Exchange): Promise<void> {
+  const { resource, headers, storage, cached } = exchange;
+  if (resource.kind === 'unknown') throw notFound();
+  const depth = parseDepth(headers);
+  const selection = new Selection(parsePropfind(await readXml(exchange)));
+  if (resource.kind === 'virtual') return describeVirtual(exchange, resource, selection, depth);
+
+  const { location } = resource;
+  const listing = depth === '1' ? await cached.list(location) : undefined;
+  try {
+    const self = listing?.folder ?? (await cached.stat(location));
+    if (!self) throw notFound();
+    if (self.isFolder && depth === 'infinity') throw tooDeep();
+    if (self.isFolder && depth === '1' && !listing) throw new DavError(502, 'The file server did not list the folder.');
+    if (isConditional(headers)) await new Preconditions(exchange).check(await storage.stat(location));
+    await describeStored(exchange, resource, selection, self, listing);
+  } finally {
+    await listing?.close();
+  }
+}

@@ -1,0 +1,68 @@
+import type { SmbDirent, SmbShare, SmbStats } from '@smbdav/smb-client';
+import { DavError } from '../errors.js';
+import { forEachFew } from './concurrency.js';
+import { concernsOneFile, hasCode, ifMissing } from './errors.js';
+import { LinkProbe } from './link-probe.js';
+import { joinPath } from './location.js';
+import type { Failure, Place } from './types.js';
+import { isStagingName } from './work-names.js';
+
+export const membersOf = (share: SmbShare, path: string): Promise<SmbDirent[]> =>
+  share.readdir(path, { withFileTypes: true });
+
+interface Removal {
+  readonly share: SmbShare;
+  readonly failures: Failure[];
+  readonly links: LinkProbe;
+  /** Whether read-only files go too. Only for the gateway's own leftovers. */
+  readonly force: boolean;
+}
+
+/** Removes one name. Removing a folder fails unless it is empty or a link. */
+async function removeOne({ share, force }: Removal, path: string, stats: SmbStats): Promise<void> {
+  if (stats.isDirectory()) return share.rmdir(path);
+  // The library would clear the attribute, as `fs.unlink` does. SMB clients are refused, and so are ours.
+  if (stats.readOnly && !force) throw new DavError(403, 'The file is read-only.');
+  await share.unlink(path);
+}
+
+async function removeAll(removal: Removal, path: string, stats: SmbStats): Promise<void> {
+  // Trying the folder first shows that the user may remove it, before anything in it is touched.
+  try {
+    return await removeOne(removal, path, stats);
+  } catch (error) {
+    if (!hasCode(error, 'ENOTEMPTY') || stats.isSymbolicLink()) throw error;
+  }
+  const { share, failures, links } = removal;
+  if (await links.removeIfLink(path)) return;
+  const earlierFailures = failures.length;
+  const removeMember = async (member: SmbDirent) => {
+    const memberPath = joinPath(path, member.name);
+    const force = removal.force || isStagingName(member.name);
+    try {
+      await removeAll({ ...removal, force }, memberPath, member).catch(ifMissing);
+    } catch (error) {
+      if (!concernsOneFile(error)) throw error;
+      failures.push({ path: memberPath, isFolder: member.isDirectory(), error });
+    }
+  };
+  const members = await membersOf(share, path);
+  await forEachFew(
+    members.filter((member) => !member.isDirectory()),
+    removeMember,
+  );
+  for (const member of members) if (member.isDirectory()) await removeMember(member);
+  if (failures.length === earlierFailures) await share.rmdir(path);
+}
+
+/** Removes a file, or a folder with all in it. Gives the members that stay; the folders above them stay too. */
+export async function removeTree({ share, path }: Place, stats: SmbStats, { force = false } = {}): Promise<Failure[]> {
+  const failures: Failure[] = [];
+  const links = new LinkProbe({ share, path });
+  try {
+    await removeAll({ share, failures, links, force }, path, stats);
+  } finally {
+    await links.close();
+  }
+  return failures.map((failure) => ({ ...failure, path: failure.path.slice(path.length + 1) }));
+}

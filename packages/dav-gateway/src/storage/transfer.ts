@@ -1,0 +1,206 @@
+// COPY and MOVE. The destination changes in one step at the end, and a source goes only after that.
+import type { SmbFileHandle, SmbStats } from '@smbdav/smb-client';
+import { DavError } from '../errors.js';
+import { forEachFew, together } from './concurrency.js';
+import { below, type Copied, changedMeanwhile, copyContent, TreeCopy } from './copy-tree.js';
+import { etagOf, HIDDEN, isSameFile, READONLY, toEntry, withAttributes } from './entry.js';
+import { concernsOneFile, creationFailed, hasCode, ifMissing, ignore } from './errors.js';
+import { LinkProbe } from './link-probe.js';
+import { baseName } from './location.js';
+import { removeTree } from './remove.js';
+import { openTarget, replaceFile } from './replace.js';
+import { displace, replaceName, takeFreeName } from './swap.js';
+import { readTraits } from './traits.js';
+import type { Failure, Place, TransferOptions, Transferred } from './types.js';
+import { stagingPath } from './work-names.js';
+
+interface Transfer {
+  readonly from: Place;
+  readonly to: Place;
+  readonly source: SmbStats;
+  readonly existing: SmbStats | undefined;
+  readonly overwrite: boolean;
+}
+
+const taken = () => new DavError(412, 'The destination exists, and Overwrite is F.');
+
+async function survey(from: Place, to: Place, { overwrite, check }: TransferOptions): Promise<Transfer> {
+  const [source, existing] = await together([from.share.stat(from.path), to.share.stat(to.path).catch(ifMissing)]);
+  await check(toEntry(baseName(from.path), source));
+  return { from, to, source, existing, overwrite };
+}
+
+function checkDestination({ source, existing, overwrite }: Transfer): void {
+  if (existing && isSameFile(source, existing)) throw new DavError(403, 'The destination is the source itself.');
+  if (existing && !overwrite) throw taken();
+}
+
+const succeeded = ({ existing }: Transfer): Transferred => ({ done: true, created: !existing, failures: [] });
+
+/** Renames `handle` to the destination, whatever kind of thing is there. */
+async function takeDestination(handle: SmbFileHandle, { to, existing }: Transfer): Promise<void> {
+  if (!existing) return takeFreeName(handle, to.path);
+  if (existing.isDirectory()) return displace(handle, to);
+  const target = await openTarget(to);
+  if (!target) return takeFreeName(handle, to.path);
+  if (!handle.stats.isDirectory()) return replaceName(handle, to, target);
+  await target.close();
+  return displace(handle, to);
+}
+
+/** Builds the copy under a staging name. Its handle stays open, which keeps sweeps away. */
+async function copyStaged(transfer: Transfer, { moving, members }: { moving: boolean; members: boolean }) {
+  const { from, to, source, existing } = transfer;
+  const staging = { share: to.share, path: stagingPath(to.path) };
+  const tree = new TreeCopy(from, staging, { moving, durable: moving || existing !== undefined });
+  let handle: SmbFileHandle | undefined;
+  let done = false;
+  await (source.isDirectory() ? to.share.mkdir(staging.path).catch(creationFailed) : tree.file(''));
+  try {
+    handle = await to.share.open(staging.path, 'none', {
+      access: source.isDirectory() ? ['delete', 'writeAttributes'] : ['delete'],
+      share: ['read', 'write'],
+      type: 'any',
+    });
+    if (source.isDirectory()) {
+      await handle.setMetadata({ attributes: withAttributes(handle.stats.attributes, HIDDEN) });
+      if (members) await tree.members('', [source.ino]);
+      await tree.traits('', source, handle);
+    }
+    // A part of a tree is worth having only if nothing is given up for it.
+    if (tree.failures.length === 0 || (!existing && !moving)) {
+      await takeDestination(handle, transfer);
+      done = true;
+    }
+    return { done, created: !existing, failures: tree.failures, copied: tree.copied };
+  } finally {
+    await handle?.close().catch(ignore);
+    if (!done) await removeTree(staging, source, { force: true }).catch(ignore);
+  }
+}
+
+async function copyFile({ from, to, overwrite }: Transfer, source: SmbFileHandle, moving: boolean) {
+  const { created } = await replaceFile(to, {
+    async check(current) {
+      if (current && !overwrite) throw taken();
+    },
+    fill: (file) => copyContent(source, file),
+    original: { stats: source.stats, traits: await readTraits(from, source), moving },
+  });
+  return { done: true, created, failures: [] };
+}
+
+const isFileToFile = ({ source, existing }: Transfer) => !source.isDirectory() && !existing?.isDirectory();
+
+export async function copy(
+  from: Place,
+  to: Place,
+  options: TransferOptions & { members: boolean },
+): Promise<Transferred> {
+  const transfer = await survey(from, to, options);
+  checkDestination(transfer);
+  if (!isFileToFile(transfer)) return copyStaged(transfer, { moving: false, members: options.members });
+  const source = await from.share.open(from.path, 'r');
+  try {
+    return await copyFile(transfer, source, false);
+  } finally {
+    await source.close().catch(ignore);
+  }
+}
+
+/** Fails if the user may not remove the file or someone is editing it, and keeps writers out. */
+const openForRemoval = ({ share, path }: Place, flags: 'r' | 'none') =>
+  share.open(path, flags, { access: ['delete'], share: ['read'] });
+
+async function removeOriginal({ share, path }: Place, file: SmbFileHandle): Promise<void> {
+  // A read-only file may be moved, so its original must go all the same.
+  if (file.stats.readOnly) await share.setMetadata(path, { attributes: file.stats.attributes & ~READONLY });
+  await file.setDeleteOnClose(true);
+  await file.close();
+}
+
+/** What was copied through a link stays where it is. Only the link goes. */
+async function removeLinks(from: Place, folders: readonly Copied[]): Promise<void> {
+  const links = new LinkProbe(from);
+  try {
+    for (const folder of folders) {
+      const { share, path } = below(from, folder.path);
+      await share.rmdir(path).catch((error) => hasCode(error, 'ENOTEMPTY') && links.removeIfLink(path));
+    }
+  } finally {
+    await links.close();
+  }
+}
+
+/** Removes just what was copied. A file that has changed or appeared since then stays, with its folders. */
+async function removeCopied(from: Place, copied: readonly Copied[]): Promise<Failure[]> {
+  const failures: Failure[] = [];
+  const remove = async ({ path, stats }: Copied) => {
+    const place = below(from, path);
+    let file: SmbFileHandle | undefined;
+    try {
+      if (stats.isDirectory()) {
+        if (failures.some((failure) => path === '' || failure.path.startsWith(`${path}/`))) return;
+        return await from.share.rmdir(place.path);
+      }
+      file = await openForRemoval(place, 'none');
+      if (etagOf(file.stats) !== etagOf(stats)) throw changedMeanwhile();
+      await removeOriginal(place, file);
+    } catch (error) {
+      if (!concernsOneFile(error)) throw error;
+      if (!hasCode(error, 'ENOENT')) failures.push({ path, isFolder: stats.isDirectory(), error });
+    } finally {
+      await file?.close().catch(ignore);
+    }
+  };
+  const folders = copied.filter(({ stats }) => stats.isDirectory());
+  await removeLinks(from, folders.toReversed());
+  await forEachFew(
+    copied.filter(({ stats }) => !stats.isDirectory()),
+    remove,
+  );
+  for (const folder of folders) await remove(folder);
+  return failures;
+}
+
+async function moveByCopying(transfer: Transfer): Promise<Transferred> {
+  const { from } = transfer;
+  if (isFileToFile(transfer)) {
+    const source = await openForRemoval(from, 'r');
+    try {
+      const result = await copyFile(transfer, source, true);
+      await removeOriginal(from, source);
+      return result;
+    } finally {
+      await source.close().catch(ignore);
+    }
+  }
+  await (await from.share.open(from.path, 'none', { access: ['delete'], type: 'any' })).close();
+  const { copied, ...result } = await copyStaged(transfer, { moving: true, members: true });
+  return result.done ? { ...result, failures: await removeCopied(from, copied) } : result;
+}
+
+/** `respelling` says that the two paths differ only in case or Unicode form. */
+export async function move(
+  from: Place,
+  to: Place,
+  options: TransferOptions & { respelling: boolean },
+): Promise<Transferred> {
+  let transfer = await survey(from, to, options);
+  const { source, existing } = transfer;
+  if (options.respelling && existing && isSameFile(source, existing)) transfer = { ...transfer, existing: undefined };
+  checkDestination(transfer);
+  if (from.share === to.share) {
+    const handle = await from.share.open(from.path, 'none', { access: ['delete'], type: 'any' });
+    try {
+      await takeDestination(handle, transfer);
+      return succeeded(transfer);
+    } catch (error) {
+      // One share can span several file systems.
+      if (!hasCode(error, 'EXDEV')) throw error;
+    } finally {
+      await handle.close().catch(ignore);
+    }
+  }
+  return moveByCopying(transfer);
+}
