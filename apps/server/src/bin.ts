@@ -1,5 +1,5 @@
 #!/usr/bin/env node
-import { ConfigError } from '@smbdav/config';
+import { ConfigError } from '@smbdav/config/internal';
 import { CommandError, printError } from './messages.js';
 import { program } from './program.js';
 

@@ -1,6 +1,5 @@
 // The command line. Each command is loaded when it is run, so that `smbdav smb` doesn't wait for a web server to load.
 import { createRequire } from 'node:module';
-import { importSambaDav, loadConfig } from '@smbdav/config';
 import { Command, Option } from 'commander';
 import { CommandError, printWarning } from './messages.js';
 
@@ -9,11 +8,12 @@ const { version } = createRequire(import.meta.url)('../package.json') as { versi
 const CONFIG = ['-c, --config <file>', 'a YAML or JSON configuration file (default: $SMBDAV_CONFIG)'] as const;
 const SHARES = ['[shares...]', '//host[:port][/share]; these replace shares.root'] as const;
 
-function configure(shares: string[], options: { config?: string; host?: string; port?: string }) {
+async function configure(shares: string[], options: { config?: string; host?: string; port?: string }) {
   const configured = options.config || Object.keys(process.env).some((name) => name.startsWith('SMBDAV_'));
   if (shares.length === 0 && !configured) {
     throw new CommandError('name a share, such as //host/share, or give a configuration with --config FILE.');
   }
+  const { loadConfig } = await import('@smbdav/config');
   return loadConfig({
     file: options.config,
     onWarning: printWarning,
@@ -38,7 +38,7 @@ program
   .option('--host <address>', 'the address to listen on (default: 127.0.0.1)')
   .option('--port <number>', 'the port to listen on; 0 picks a free one (default: 8080)')
   .action(async (shares, options) => {
-    const config = configure(shares, options);
+    const config = await configure(shares, options);
     const { serve } = await import('./serve/serve.js');
     await serve(config);
   });
@@ -47,7 +47,8 @@ program
   .command('import-sambadav')
   .description("print a SambaDAV config folder as smbdav's YAML")
   .argument('<folder>', 'the folder with config.inc.php')
-  .action((folder) => {
+  .action(async (folder) => {
+    const { importSambaDav } = await import('@smbdav/config');
     const { yaml, warnings } = importSambaDav(folder);
     process.stdout.write(yaml);
     warnings.forEach(printWarning);

@@ -31,7 +31,7 @@ async function createApp(config: Config, listener: Listener, traffic: Traffic): 
   if (config.trustProxy) warnOfClearTextLogins(traffic);
   cutSlowUploads(traffic, config);
   try {
-    await app.register(davGateway, config).ready();
+    await app.register(davGateway, { ...config, claimRoot: true }).ready();
   } catch (error) {
     throw new CommandError(`the gateway cannot start: ${messageOf(error)}`);
   }
