@@ -18,7 +18,7 @@ require_pnpm() {
   # Asked outside the checkout, where corepack and pnpm don't try to download the pinned version.
   [ "$(cd / && COREPACK_ENABLE_NETWORK=0 pnpm --version 2>/dev/null </dev/null)" = "$version" ] && return
   say "Installing pnpm $version into .tools/"
-  npm install --prefix .tools --no-audit --no-fund --no-package-lock --loglevel=error "pnpm@$version" >&2
+  npm install --prefix .tools --no-audit --no-fund --no-update-notifier --no-package-lock --loglevel=error "pnpm@$version" >&2
   hash -r
 }
 

@@ -68,7 +68,7 @@ test('WebDAV works through the nginx example', async () => {
   expect((await dav('PUT', `data/${name}`, { if: `<${url}data/${name}> (${token})` }, 'b')).status).toBe(204);
 
   await send(`${url}whoami`, { ca, localAddress: '127.0.0.2', headers: { 'x-forwarded-for': '192.0.2.1' } });
-  await server.printed(/whoami.*\n/);
+  await server.printed(/whoami.*request ended.*\n/);
   expect(server.log().find((line) => line.req?.url === '/whoami').req.remoteAddress).toBe('127.0.0.2');
 });
 

@@ -79,7 +79,9 @@ describe('the log', () => {
   async function logAt(level) {
     const server = await startServe([samba.unc()], { SMBDAV_LOG_LEVEL: level });
     await send(`${server.url}data/hello.txt?token=query-Secret`, { login, headers: { cookie: 'a=cookie-Secret' } });
-    await send(`${server.url}data/hello.txt`, { login: { username: 'bob', password: 'wrong-Secret' } });
+    await send(`${server.url}data/hello.txt?token=query-Secret`, {
+      login: { username: 'bob', password: 'wrong-Secret' },
+    });
     const socket = net.connect(server.port, '127.0.0.1').resume();
     socket.end(`GET / HTTP/1.1\r\nAuthorization: ${basic(login)}\r\nbad header\r\n\r\n`);
     await once(socket, 'close');

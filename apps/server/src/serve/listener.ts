@@ -33,6 +33,8 @@ export class Listener {
     } else {
       this.server = http.createServer(options);
     }
+    // Node keeps the address once it has been asked for. Otherwise a request that is cut off is logged without one.
+    this.server.on(certificate ? 'secureConnection' : 'connection', (socket: Socket) => socket.remoteAddress);
     this.server.on('connection', (socket) => {
       this.#sockets.add(socket);
       socket.once('close', () => this.#sockets.delete(socket));
