@@ -20,6 +20,7 @@ export const loggerOptions = (level: Config['log']['level']) => ({
   timestamp: () => `,"time":"${new Date().toISOString()}"`,
   serializers: {
     req: ({ method, url, ip }: FastifyRequest) => ({ method, url: pathOf(url), remoteAddress: ip }),
+    url: (url: unknown) => pathOf(String(url)),
     err: (error: unknown) => describeError(error),
   },
 });
