@@ -44,6 +44,18 @@ program
   });
 
 program
+  .command('check')
+  .description('validate the configuration, then try each server and LDAP, step by step')
+  .argument(...SHARES)
+  .option(...CONFIG)
+  .option('-u, --user <name>', 'also log in as this user; the password is in PASSWD, or is asked for')
+  .action(async (shares, options) => {
+    const config = await configure(shares, options);
+    const { check } = await import('./check/check.js');
+    await check(config, options.user);
+  });
+
+program
   .command('import-sambadav')
   .description("print a SambaDAV config folder as smbdav's YAML")
   .argument('<folder>', 'the folder with config.inc.php')

@@ -1,0 +1,34 @@
+import type { Config } from '@smbdav/config';
+import { print } from '../messages.js';
+import { homeServer, serversOf } from '../servers.js';
+import { askPassword, releaseInput } from '../terminal.js';
+import { checkLocal } from './local.js';
+import { checkServer } from './smb-server.js';
+import { CheckFailed, failed } from './steps.js';
+
+async function walk(config: Config, user: string | undefined): Promise<void> {
+  await checkLocal(config);
+  const { auth, shares, smb } = config;
+  const password = user === undefined ? '' : await askPassword(user);
+  const guest = auth.anonymous === 'never' ? undefined : { guest: true };
+  const login = user === undefined ? guest : { username: user, password };
+
+  let usable = 0;
+  for (const server of serversOf([...shares.root, ...shares.byServer, ...homeServer(shares)], smb.port)) {
+    usable += await checkServer(server, smb, login);
+  }
+  if (login && usable === 0) failed('shares', 'none is open to this login', 'Grant access on the server.');
+}
+
+/** Tries what the gateway would do, one step at a time, and stops at the first failure. */
+export async function check(config: Config, user: string | undefined): Promise<void> {
+  try {
+    await walk(config, user);
+    print(['No step failed.']);
+  } catch (error) {
+    if (!(error instanceof CheckFailed)) throw error;
+    process.exitCode = 1;
+  } finally {
+    releaseInput();
+  }
+}
