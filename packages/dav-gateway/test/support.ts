@@ -100,7 +100,12 @@ export function useSite({ samba: sambaOptions = {}, gateway: gatewayOptions = {}
   };
   beforeAll(async () => {
     site.samba = await startSamba(sambaOptions);
-    site.dav = withVerbs(await startGateway(optionsWith(), { users: site.samba.users }));
+    site.dav = withVerbs(
+      await startGateway(optionsWith(), {
+        users: site.samba.users,
+        fastify: { logger: process.env.TEST_LOG ? { level: process.env.TEST_LOG } : false },
+      }),
+    );
   });
   beforeEach(async () => {
     site.folder = `test${++count}`;

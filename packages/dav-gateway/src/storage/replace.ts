@@ -102,7 +102,7 @@ async function publish(staged: StagedFile, place: Place, current: SmbFileHandle 
   const fill = (file: SmbFileHandle) => file.copyFrom(handle).then(() => size);
   if (!current) {
     await takeFreeName(handle, place.path);
-  } else if (!(await copySecurity(wanted, actual, staged.place))) {
+  } else if (!(await copySecurity(wanted, actual, handle))) {
     return writeInPlace(place, current, { ...replacement, fill });
   } else {
     try {

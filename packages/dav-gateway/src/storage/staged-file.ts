@@ -1,4 +1,4 @@
-import type { SmbFileHandle } from '@smbdav/smb-client';
+import type { OpenOptions, SmbFileHandle } from '@smbdav/smb-client';
 import { HIDDEN } from './entry.js';
 import { creationFailed, hasCode, ignore } from './errors.js';
 import type { Place } from './types.js';
@@ -18,11 +18,13 @@ export class StagedFile {
   /** Undefined if the user may not create, or later rename, a file in the target's folder. */
   static async create({ share, path }: Place): Promise<StagedFile | undefined> {
     const place = { share, path: stagingPath(path) };
+    const open = (access: OpenOptions['access']) =>
+      share.open(place.path, 'wx+', { access, share: ['read'], attributes: HIDDEN });
     try {
-      const handle = await share.open(place.path, 'wx+', {
-        access: ['delete', 'writeAttributes'],
-        share: ['read'],
-        attributes: HIDDEN,
+      // A file's creator gets every right that it asks for, unless the share's own permissions withhold some.
+      const handle = await open(['delete', 'writeDacl', 'writeOwner']).catch((error) => {
+        if (!hasCode(error, 'EACCES')) throw error;
+        return open(['delete']);
       });
       return new StagedFile(place, handle);
     } catch (error) {

@@ -73,13 +73,13 @@ export async function copyStreams({ origin, streams }: Traits, to: Place): Promi
 export const readSecurity = (handle: SmbFileHandle) => handle.getSecurityDescriptor().catch(ifUnsupported);
 
 /**
- * Gives the file at `place`, which now has `actual`, the ACL of `wanted`. Its owner and group follow if the server
+ * Gives `file`, which now has `actual`, the ACL of `wanted`. Its owner and group follow if the server
  * allows: few users may give a file away. False if the ACL cannot be set.
  */
 export async function copySecurity(
   wanted: SecurityDescriptor | undefined,
   actual: SecurityDescriptor | undefined,
-  { share, path }: Place,
+  file: SmbFileHandle,
 ): Promise<boolean> {
   if (!wanted || isDeepStrictEqual(wanted, actual)) return true;
   const { owner, group, ...acl } = wanted;
@@ -90,7 +90,7 @@ export async function copySecurity(
   ];
   for (const descriptor of attempts) {
     try {
-      await share.setSecurityDescriptor(path, descriptor);
+      await file.setSecurityDescriptor(descriptor);
       return true;
     } catch (error) {
       if (!hasCode(error, 'EACCES', 'EPERM', 'EINVAL', 'ENOTSUP', 'EIO')) throw error;

@@ -175,7 +175,9 @@ async function moveByCopying(transfer: Transfer): Promise<Transferred> {
       await source.close().catch(ignore);
     }
   }
-  await (await from.share.open(from.path, 'none', { access: ['delete'], type: 'any' })).close();
+  // Samba grants deleting a folder even on a read-only share, so writing is asked for too.
+  const access = transfer.source.isDirectory() ? (['delete', 'write'] as const) : (['delete'] as const);
+  await (await from.share.open(from.path, 'none', { access, type: 'any' })).close();
   const { copied, ...result } = await copyStaged(transfer, { moving: true, members: true });
   return result.done ? { ...result, failures: await removeCopied(from, copied) } : result;
 }
@@ -196,6 +198,11 @@ export async function move(
       await takeDestination(handle, transfer);
       return succeeded(transfer);
     } catch (error) {
+      if (hasCode(error, 'EACCES') && source.isDirectory()) {
+        throw new DavError(403, 'The folder cannot be moved: access is denied, or a file in it is open.', {
+          cause: error,
+        });
+      }
       // One share can span several file systems.
       if (!hasCode(error, 'EXDEV')) throw error;
     } finally {
