@@ -1,9 +1,10 @@
 import { createCipheriv } from 'node:crypto';
 import { mkdir, readdir, stat, utimes, writeFile } from 'node:fs/promises';
 import { dirname, join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { useSite } from '../../packages/dav-gateway/test/support.js';
-import { mustRun } from '../fixtures/processes.js';
+import { start } from '../fixtures/command.js';
+import { mustRun, run } from '../fixtures/processes.js';
 
 const site = useSite();
 
@@ -52,4 +53,49 @@ test('rclone copies a tree through the gateway and back', { timeout: 180_000 }, 
   expect((await stat(site.disk('big.bin'))).size).toBe(200_000_000);
   expect(await readdir(returned, { recursive: true })).toHaveLength(11);
   expect((await stat(join(returned, 'empty'))).mtimeMs).toBe(1e12);
+});
+
+const SHELL_WORK = `
+mkdir -p project/src 'project/two words'
+echo one > project/src/a.txt
+echo two >> project/src/a.txt
+cp project/src/a.txt 'project/two words/Grüße #1.txt'
+sed -i s/one/ONE/ project/src/a.txt
+seq 200000 > project/numbers
+printf X | dd of=project/numbers bs=1 seek=1000 conv=notrunc status=none
+truncate -s 900000 project/numbers
+touch project/empty
+tar cf bundle.tar --sort=name --mtime=@0 --mode=a=rwX --warning=no-file-changed project/src
+mkdir unpacked && tar xf bundle.tar --no-same-owner --no-same-permissions --touch -C unpacked
+rm bundle.tar
+grep -rl two . | sort
+`;
+
+const MORE_SHELL_WORK = `
+mv project/src project/source
+mv project/empty project/void
+mv -f project/numbers project/source/a.txt
+rm -r unpacked/project/src
+rmdir unpacked/project
+find . | sort
+tail -c 20 project/source/a.txt
+`;
+
+test('shell work on rclone mount ends as it does on a local disk', { timeout: 120_000 }, async () => {
+  const [mounted, local] = [join(site.samba.dir, 'mounted'), join(site.samba.dir, 'local')];
+  await Promise.all([mkdir(mounted), mkdir(local)]);
+  const flags = ['--vfs-cache-mode=writes', '--vfs-write-back=1s'];
+  const rclone = start('rclone', ['mount', `:webdav:${site.url()}`, mounted, ...flags], {
+    env: await remoteSettings(),
+  });
+  onTestFinished(() => run('fusermount3', ['-uz', mounted]));
+  await expect.poll(async () => (await run('mountpoint', [mounted])).code === 0 || rclone.stderr).toBe(true);
+
+  for (const script of [SHELL_WORK, MORE_SHELL_WORK]) {
+    // The shell changes folder itself: `cwd` would block this process, and with it the gateway behind the mount.
+    const work = (folder) => mustRun('bash', ['-euo', 'pipefail', '-c', `cd "$0"\n${script}`, folder]);
+    expect(await work(mounted)).toBe(await work(local));
+    await expect.poll(async () => (await run('diff', ['-rq', local, site.disk()])).stdout).toBe('');
+  }
+  expect(rclone.stderr).not.toMatch(/ERROR/);
 });

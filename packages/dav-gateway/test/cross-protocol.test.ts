@@ -101,6 +101,7 @@ test.each([[['read']], [['read', 'write', 'delete']]])(
     expect((await site.dav.lock(url())).status).toBe(423);
     expect((await site.dav.put(url(), 'new')).status).toBe(423);
     expect((await site.dav.put(url(), [Buffer.from('new')])).status).toBe(423);
+    expect(await site.dav.status('DELETE', url())).toBe(423);
     expect((await site.dav.get(url())).text).toBe('old');
     await editor.close();
     expect(await site.names()).toEqual(['a.txt', 'spare.txt']);

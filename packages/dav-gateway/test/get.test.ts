@@ -156,6 +156,15 @@ describe('a download in progress', () => {
     await expect(once(response.resume(), 'end')).rejects.toThrow('aborted');
   });
 
+  test('does not keep the name taken after DELETE', async () => {
+    const response = await start();
+    expect(await site.dav.status('DELETE', site.url('a.txt'))).toBe(204);
+    expect(Object.keys(await site.dav.list(site.url()))).toEqual([site.url()]);
+    expect((await site.dav.put(site.url('a.txt'), 'new')).status).toBe(201);
+    response.destroy();
+    await expect.poll(site.names).toEqual(['a.txt']);
+  });
+
   test("does not stop the same user's upload, and still gives the old content", async () => {
     const response = await start();
     expect((await site.dav.put(site.url('a.txt'), 'new')).status).toBe(204);

@@ -1,11 +1,11 @@
 import type { SmbDirent, SmbShare, SmbStats } from '@smbdav/smb-client';
 import { DavError } from '../errors.js';
-import { forEachFew } from './concurrency.js';
-import { concernsOneFile, hasCode, ifMissing } from './errors.js';
+import { forEachFew, together } from './concurrency.js';
+import { concernsOneFile, hasCode, ifMissing, ignore } from './errors.js';
 import { LinkProbe } from './link-probe.js';
 import { joinPath } from './location.js';
 import type { Failure, Place } from './types.js';
-import { isStagingName } from './work-names.js';
+import { isStagingName, stagingPath } from './work-names.js';
 
 export const membersOf = (share: SmbShare, path: string): Promise<SmbDirent[]> =>
   share.readdir(path, { withFileTypes: true });
@@ -55,6 +55,23 @@ async function removeAll(removal: Removal, path: string, stats: SmbStats): Promi
   if (failures.length === earlierFailures) await share.rmdir(path);
 }
 
+/**
+ * Removes a file that somebody else has open. Its name would stay taken until they close it, so it gets another
+ * name first. That fails if they are writing it, or do not allow this.
+ */
+async function removeOpenFile({ share, path }: Place): Promise<void> {
+  const writersKeptOut = await share.open(path, 'none', { access: ['delete'], share: ['read', 'delete'] });
+  await writersKeptOut.close();
+  const discarded = stagingPath(path);
+  await share.rename(path, discarded, { overwrite: false });
+  try {
+    await share.unlink(discarded);
+  } catch (error) {
+    await share.rename(discarded, path, { overwrite: false }).catch(ignore);
+    throw error;
+  }
+}
+
 /** Removes a file, or a folder with all in it. Gives the members that stay; the folders above them stay too. */
 export async function removeTree({ share, path }: Place, stats: SmbStats, { force = false } = {}): Promise<Failure[]> {
   const failures: Failure[] = [];
@@ -65,4 +82,19 @@ export async function removeTree({ share, path }: Place, stats: SmbStats, { forc
     await links.close();
   }
   return failures.map((failure) => ({ ...failure, path: failure.path.slice(path.length + 1) }));
+}
+
+const isOpenFile = ({ share, path }: Place) =>
+  share.open(path, 'none', { access: ['delete'], share: [], type: 'file' }).then(
+    (file) => file.close().then(() => false),
+    (error) => hasCode(error, 'EBUSY'),
+  );
+
+/** DELETE. `check` throws if what is there must not be removed. */
+export async function remove(place: Place, check: (stats: SmbStats) => Promise<void>): Promise<Failure[]> {
+  const [stats, isOpen] = await together([place.share.stat(place.path), isOpenFile(place)]);
+  await check(stats);
+  if (!isOpen || stats.readOnly || stats.isDirectory()) return removeTree(place, stats);
+  await removeOpenFile(place);
+  return [];
 }

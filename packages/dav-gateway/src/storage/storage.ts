@@ -8,7 +8,7 @@ import { creationFailed, hasCode, ifMissing, ignore } from './errors.js';
 import { baseName, joinPath, type Location, locationIn, type ServerAddress, type ShareAddress } from './location.js';
 import { applyPatch, type Patch } from './patch.js';
 import type { Session, SessionPool } from './pool.js';
-import { removeTree } from './remove.js';
+import { remove } from './remove.js';
 import { findSpelling, hasOtherForms } from './spelling.js';
 import { activeAsides } from './swap.js';
 import { ORPHAN_AGE_MS, recover, sweep } from './sweep.js';
@@ -194,11 +194,9 @@ export class Storage implements MetadataReader {
 
   /** Gives the members that could not be removed. */
   async remove(location: Location, check: Check): Promise<readonly Failure[]> {
-    const { failures } = await this.#change({ action: 'delete', location }, async (place) => {
-      const stats = await place.share.stat(place.path);
-      await check(entryAt(location, stats));
-      return { failures: await removeTree(place, stats) };
-    });
+    const { failures } = await this.#change({ action: 'delete', location }, async (place) => ({
+      failures: await remove(place, (stats) => check(entryAt(location, stats))),
+    }));
     return failures;
   }
 

@@ -12,7 +12,7 @@ import { asidePath, stagingPath } from './work-names.js';
 export const activeAsides = new Set<string>();
 
 /** Takes a name that was free when last seen. */
-export async function takeFreeName(handle: SmbFileHandle, path: string): Promise<void> {
+export async function takeFreeName(handle: Pick<SmbFileHandle, 'rename'>, path: string): Promise<void> {
   try {
     await handle.rename(path, { overwrite: false });
   } catch (error) {

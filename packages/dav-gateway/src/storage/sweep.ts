@@ -6,7 +6,7 @@ import type { Place } from './types.js';
 import { stagingPath, type WorkName } from './work-names.js';
 
 /** Work in progress is protected by its open handle. The age covers the moments between handles. */
-export const ORPHAN_AGE_MS = 5 * 60_000;
+export const ORPHAN_AGE_MS = 60_000;
 
 /** Removes a staging file or folder, unless its writer still has it open. */
 export async function sweep({ share, path }: Place): Promise<void> {

@@ -35,8 +35,6 @@ function checkDestination({ source, existing, overwrite }: Transfer): void {
   if (existing && !overwrite) throw taken();
 }
 
-const succeeded = ({ existing }: Transfer): Transferred => ({ done: true, created: !existing, failures: [] });
-
 /** Renames `handle` to the destination, whatever kind of thing is there. */
 async function takeDestination(handle: SmbFileHandle, { to, existing }: Transfer): Promise<void> {
   if (!existing) return takeFreeName(handle, to.path);
@@ -182,6 +180,18 @@ async function moveByCopying(transfer: Transfer): Promise<Transferred> {
   return result.done ? { ...result, failures: await removeCopied(from, copied) } : result;
 }
 
+async function rename(transfer: Transfer): Promise<void> {
+  const { share, path } = transfer.from;
+  if (!transfer.existing)
+    return takeFreeName({ rename: (to, options) => share.rename(path, to, options) }, transfer.to.path);
+  const handle = await share.open(path, 'none', { access: ['delete'], type: 'any' });
+  try {
+    await takeDestination(handle, transfer);
+  } finally {
+    await handle.close().catch(ignore);
+  }
+}
+
 /** `respelling` says that the two paths differ only in case or Unicode form. */
 export async function move(
   from: Place,
@@ -193,10 +203,9 @@ export async function move(
   if (options.respelling && existing && isSameFile(source, existing)) transfer = { ...transfer, existing: undefined };
   checkDestination(transfer);
   if (from.share === to.share) {
-    const handle = await from.share.open(from.path, 'none', { access: ['delete'], type: 'any' });
     try {
-      await takeDestination(handle, transfer);
-      return succeeded(transfer);
+      await rename(transfer);
+      return { done: true, created: !transfer.existing, failures: [] };
     } catch (error) {
       if (hasCode(error, 'EACCES') && source.isDirectory()) {
         throw new DavError(403, 'The folder cannot be moved: access is denied, or a file in it is open.', {
@@ -205,8 +214,6 @@ export async function move(
       }
       // One share can span several file systems.
       if (!hasCode(error, 'EXDEV')) throw error;
-    } finally {
-      await handle.close().catch(ignore);
     }
   }
   return moveByCopying(transfer);
