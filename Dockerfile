@@ -8,8 +8,7 @@ RUN scripts/bundle /opt/smbdav
 
 FROM ${BASE_IMAGE}
 COPY --from=build /opt/smbdav /opt/smbdav
-RUN chmod +x /opt/smbdav/dist/bin.js \
- && ln -s /opt/smbdav/dist/bin.js /usr/local/bin/smbdav \
+RUN ln -s /opt/smbdav/dist/bin.js /usr/local/bin/smbdav \
  && install -d -o 1000 -g 1000 -m 700 /var/lib/smbdav
 ENV NODE_ENV=production \
     SMBDAV_LISTEN_HOST=0.0.0.0 \

@@ -96,7 +96,7 @@ test("the systemd unit's commands start, reload and stop the gateway", async () 
   const dir = scratchFolder();
   writeFileSync(join(dir, 'config.yaml'), `listen: { port: 0 }\nshares: { root: [${samba.unc()}] }`);
   const unit = example('smbdav.service', {
-    'env smbdav': `env "${process.execPath}" "${BIN}"`,
+    'env smbdav': `env "${BIN}"`,
     '/etc/smbdav': dir,
     '/var/lib/smbdav': dir,
   });
