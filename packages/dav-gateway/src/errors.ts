@@ -21,4 +21,5 @@ export class DavError extends Error {
 }
 
 export const notFound = () => new DavError(404, 'There is no such file or folder.');
+export const nameTaken = () => new DavError(405, 'The name is already taken.');
 export const noParent = () => new DavError(409, 'The parent folder does not exist.');

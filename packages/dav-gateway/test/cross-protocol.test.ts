@@ -69,11 +69,12 @@ describe('while a WebDAV client holds an exclusive lock', () => {
     expect(await site.names()).toEqual(['spare.txt']);
   });
 
-  test('a refresh prolongs the hold, and expiry ends it with no request', async () => {
+  test('a refresh prolongs or shortens the hold, and expiry ends it with no request', async () => {
     const smb = await site.smb();
     const renewed = await site.dav.lock(url(), { headers: { timeout: 'Second-3' } });
     await site.dav.request('LOCK', url(), { headers: { ...renewed.if, timeout: 'Second-600' } });
-    await site.dav.lock(site.url('spare.txt'), { headers: { timeout: 'Second-3' } });
+    const shortened = await site.dav.lock(site.url('spare.txt'));
+    await site.dav.request('LOCK', site.url('spare.txt'), { headers: { ...shortened.if, timeout: 'Second-3' } });
     await expect.poll(() => tryEditing(smb, 'spare.txt')).toBe('allowed');
     expect(await tryEditing(smb)).toBe('EBUSY');
     expect((await site.dav.put(site.url('spare.txt'), 'new', {}, { user: 'bob' })).status).toBe(204);

@@ -156,6 +156,26 @@ describe('a download in progress', () => {
     await expect(once(response.resume(), 'end')).rejects.toThrow('aborted');
   });
 
+  test('never makes a file that is being replaced look missing', async () => {
+    const version = (i) => `${i % 10}`.repeat(300_000);
+    await site.write({ 'a.txt': version(0) });
+    const seen = new Set();
+    let writing = true;
+    const repeat = async (look) => {
+      while (writing) seen.add(await look());
+    };
+    const read = async () => {
+      const { status, text } = await get();
+      return `${status} ${text === version(Number(text[0])) ? 'whole' : text.slice(0, 40)}`;
+    };
+    const list = async () => Object.keys(await site.dav.list(site.url())).join();
+    const readers = [read, read, read, list].map(repeat);
+    for (let i = 1; i <= 40; i++) seen.add((await site.dav.put(site.url('a.txt'), version(i))).status);
+    writing = false;
+    await Promise.all(readers);
+    expect(seen).toEqual(new Set([204, '200 whole', `${site.url()},${site.url('a.txt')}`]));
+  });
+
   test('does not keep the name taken after DELETE', async () => {
     const response = await start();
     expect(await site.dav.status('DELETE', site.url('a.txt'))).toBe(204);

@@ -37,6 +37,14 @@ test('a lock stops every change by those without it', async () => {
   expect((await site.dav.get(file(), {}, BOB)).text).toBe('old');
 });
 
+test('a lock on one file does not hinder work on its neighbours', async () => {
+  await site.dav.lock(file(), BOB);
+  expect(await site.dav.status('MKCOL', site.url('dir'))).toBe(405);
+  expect(await put(site.url('dir/a.txt.bak'))).toBe(201);
+  expect(await site.dav.patch(site.url('dir'), set('<x:a/>'))).toEqual({ a: 200 });
+  expect((await site.dav.copy(site.url('dir'), site.url('copy'))).status).toBe(201);
+});
+
 test('a token is of no use to another user', async () => {
   const lock = await site.dav.lock(file());
   expect(await put(file(), lock.if, BOB)).toBe(423);

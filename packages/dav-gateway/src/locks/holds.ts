@@ -13,6 +13,8 @@ import type { LockStore } from './store.js';
 export interface Holds {
   /** Opens the lock's file with the credentials of `storage`, if it needs that. After a failure it keeps trying. */
   take(lock: Lock, storage: Storage): Promise<void>;
+  /** Notes a new expiry time. */
+  renew(lock: Lock): void;
   /** Resolves when the file is no longer held. */
   drop(lock: Lock): Promise<void>;
   /** Called when `server` has accepted a user, whose locks may be waiting for credentials since a restart. */
@@ -20,7 +22,13 @@ export interface Holds {
   close(): Promise<void>;
 }
 
-export const NO_HOLDS: Holds = { take: async () => {}, drop: async () => {}, resume: ignore, close: async () => {} };
+export const NO_HOLDS: Holds = {
+  take: async () => {},
+  renew: ignore,
+  drop: async () => {},
+  resume: ignore,
+  close: async () => {},
+};
 
 interface Held {
   lock: Lock;
@@ -28,11 +36,13 @@ interface Held {
   hold?: Hold | undefined;
   /** Set while the file is being opened or the lock looked up. */
   busy?: Promise<void> | undefined;
-  retryAt: number;
+  reviewedAt: number;
 }
 
 const TICK_MS = 500;
-const RETRY_MS = 2000;
+const RETRY_MS = 1000;
+/** A lock can also end or be shortened without this process hearing of it. */
+const REVIEW_MS = 10_000;
 
 const needsHold = (lock: Lock) => lock.scope === 'exclusive' && !lock.isFolder;
 
@@ -54,9 +64,14 @@ export class LocalHolds implements Holds {
 
   async take(lock: Lock, storage: Storage): Promise<void> {
     if (!needsHold(lock) || this.#held.has(lock.token)) return;
-    const held: Held = { lock, storage: storage.fork(), retryAt: 0 };
+    const held: Held = { lock, storage: storage.fork(), reviewedAt: Date.now() };
     this.#held.set(lock.token, held);
     await this.#work(held, () => this.#open(held));
+  }
+
+  renew(lock: Lock): void {
+    const held = this.#held.get(lock.token);
+    if (held) held.lock = lock;
   }
 
   async drop({ token }: Lock): Promise<void> {
@@ -109,7 +124,6 @@ export class LocalHolds implements Holds {
     try {
       held.hold = await held.storage.hold(rootOf(held.lock));
     } catch (error) {
-      held.retryAt = Date.now() + RETRY_MS;
       // Trying a refused password again and again would lock the account.
       if (hasCode(error, 'EAUTH')) this.#wait(held.lock);
       if (hasCode(error, 'EAUTH', 'EISDIR') || isMissing(error)) void this.drop(held.lock);
@@ -117,7 +131,7 @@ export class LocalHolds implements Holds {
     }
   }
 
-  /** Ends a hold whose lock has expired, and makes one again that was lost. */
+  /** Ends a hold whose lock has gone, and makes one again that was lost. */
   async #review(held: Held): Promise<void> {
     const lock = await this.#current(held.lock);
     if (!lock) return void this.drop(held.lock);
@@ -125,14 +139,21 @@ export class LocalHolds implements Holds {
     if (!held.hold || held.hold.lost) await this.#open(held);
   }
 
+  #startReview(held: Held): void {
+    if (held.busy || this.#held.get(held.lock.token) !== held) return;
+    held.reviewedAt = Date.now();
+    this.#work(held, () => this.#review(held)).catch((error) => {
+      this.#log.debug({ err: error, path: held.lock.path }, 'A locked file could not be opened again');
+    });
+  }
+
   #tick(): void {
     const now = Date.now();
     for (const held of this.#held.values()) {
-      const due = held.lock.expires <= now || ((held.hold?.lost ?? true) && held.retryAt <= now);
-      if (!due || held.busy) continue;
-      this.#work(held, () => this.#review(held)).catch((error) => {
-        this.#log.debug({ err: error, path: held.lock.path }, 'A locked file could not be opened again');
-      });
+      const left = held.lock.expires - now;
+      const interval = held.hold && !held.hold.lost ? REVIEW_MS : RETRY_MS;
+      if (left < TICK_MS) setTimeout(() => this.#startReview(held), Math.max(0, left) + 1).unref();
+      else if (now - held.reviewedAt >= interval) this.#startReview(held);
     }
   }
 }

@@ -42,6 +42,7 @@ async function refresh(exchange: Exchange, resource: StoredResource): Promise<vo
   if (!refreshed) {
     throw new DavError(412, 'The resource has no such lock.', { condition: '<D:lock-token-matches-request-uri/>' });
   }
+  gateway.locks.holds.renew(refreshed);
   sendLock(exchange, 200, refreshed, resource);
 }
 

@@ -1,25 +1,33 @@
-import { DavError } from '../errors.js';
+import { DavError, nameTaken } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { readBody } from '../http/request-body.js';
 import { isConditional } from '../protocol/conditional.js';
 import { hasBody, header } from '../protocol/headers.js';
 import { MAX_XML_BYTES } from '../protocol/xml-reader.js';
+import { toDavError } from '../storage/errors.js';
 import { creatable, Guard } from './guard.js';
 
 /** RFC 4918 section 9.3. */
 export async function mkcol(exchange: Exchange): Promise<void> {
   const { storage, headers, reply } = exchange;
   const { kind } = exchange.resource;
-  if (kind === 'virtual' || kind === 'share') throw new DavError(405, 'The name is already taken.');
+  if (kind === 'virtual' || kind === 'share') throw nameTaken();
   const resource = creatable(exchange.resource);
   if (hasBody(headers) && (await readBody(exchange, MAX_XML_BYTES)).length > 0) {
     throw new DavError(415, 'MKCOL takes no body.');
   }
   const guard = new Guard(exchange, { resource, effect: 'write' });
-  await guard.exclusive(async () => {
+  const create = async () => {
     if (isConditional(headers) || header(headers, 'lock-token'))
       await guard.check(await storage.stat(resource.location));
     await storage.createFolder(resource.location);
-  });
+  };
+  try {
+    await guard.exclusive(create);
+  } catch (error) {
+    // rclone sends MKCOL for a file's folder before each upload. Locks in that folder are then beside the point.
+    if (toDavError(error).status === 423 && (await storage.stat(resource.location))) throw nameTaken();
+    throw error;
+  }
   reply.code(201).send();
 }

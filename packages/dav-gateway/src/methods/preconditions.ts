@@ -6,7 +6,7 @@ import { evaluateConditional, sameEtag } from '../protocol/conditional.js';
 import { header, parseLockToken } from '../protocol/headers.js';
 import { type IfList, parseIf } from '../protocol/if-header.js';
 import type { Entry } from '../storage/entry.js';
-import { concernsOneFile } from '../storage/errors.js';
+import { leaveOut } from '../storage/errors.js';
 
 const failed = () => new DavError(412, "The request's precondition does not hold.");
 
@@ -45,11 +45,8 @@ export class Preconditions {
   /** A resource that is not mapped, or that the user cannot see, has no state (RFC 4918 section 10.4.4). */
   async #holds({ tag, conditions }: IfList, current: Entry | undefined): Promise<boolean> {
     const { gateway, storage, resource: own } = this.#exchange;
-    const unseen = (error: unknown): undefined => {
-      if (!concernsOneFile(error)) throw error;
-    };
     const resource: Resource | undefined =
-      tag === undefined ? own : await resolveUrl(this.#exchange, tag).catch(unseen);
+      tag === undefined ? own : await resolveUrl(this.#exchange, tag).catch(leaveOut);
     const location = resource && isStored(resource) ? resource.location : undefined;
     const isOwn = isStored(own) && own.location.path === location?.path && own.location.key === location.key;
     for (const { not, kind, value } of conditions) {
@@ -58,7 +55,7 @@ export class Preconditions {
         const locks = await gateway.locks.store.find(location.key);
         matches = locks.some((lock) => lock.token === value && covers(lock, location.key));
       } else if (location) {
-        const entry = isOwn ? current : await storage.stat(location).catch(unseen);
+        const entry = isOwn ? current : await storage.stat(location).catch(leaveOut);
         matches = entry !== undefined && sameEtag(value, entry.etag);
       }
       if (matches === not) return false;

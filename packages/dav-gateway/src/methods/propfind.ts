@@ -16,7 +16,7 @@ import { encodeSegment, foldName, formatHref } from '../protocol/path.js';
 import { MULTISTATUS_END, MULTISTATUS_START, XML_TYPE } from '../protocol/xml-writer.js';
 import { forEachFew } from '../storage/concurrency.js';
 import { type Entry, virtualEntry } from '../storage/entry.js';
-import { concernsOneFile } from '../storage/errors.js';
+import { leaveOut } from '../storage/errors.js';
 import { childOf, type Location } from '../storage/location.js';
 import type { Listing } from '../storage/types.js';
 import { sendMultistatus } from './outcome.js';
@@ -24,11 +24,6 @@ import { Preconditions } from './preconditions.js';
 
 const tooDeep = () =>
   new DavError(403, 'List a folder with Depth 0 or 1.', { condition: '<D:propfind-finite-depth/>' });
-
-/** For `catch`: one file's trouble leaves a property out, and does not spoil the listing. */
-function leaveOut(error: unknown): undefined {
-  if (!concernsOneFile(error)) throw error;
-}
 
 async function describeVirtual(exchange: Exchange, folder: VirtualFolder, selection: Selection, depth: Depth) {
   if (depth === 'infinity') throw tooDeep();

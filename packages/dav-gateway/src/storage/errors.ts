@@ -69,3 +69,8 @@ export const concernsOneFile = (error: unknown) => {
   const { status } = toDavError(error);
   return status !== 401 && status < 500;
 };
+
+/** For `catch`: one file's trouble leaves something out, and does not spoil the whole answer. */
+export function leaveOut(error: unknown): undefined {
+  if (!concernsOneFile(error)) throw error;
+}

@@ -3,6 +3,7 @@ import type { SmbShare } from '@smbdav/smb-client';
 import { isAscii } from '../protocol/path.js';
 import { hasCode, isMissing } from './errors.js';
 import { joinPath } from './location.js';
+import { despiteSwaps } from './swap-log.js';
 
 const formsOf = (name: string) => [...new Set([name, name.normalize('NFC'), name.normalize('NFD')])];
 
@@ -10,7 +11,7 @@ export const hasOtherForms = (path: string) => !isAscii(path) && formsOf(path).l
 
 async function exists(share: SmbShare, path: string): Promise<boolean> {
   try {
-    await share.stat(path);
+    await despiteSwaps(path, () => share.stat(path));
     return true;
   } catch (error) {
     if (isMissing(error) || hasCode(error, 'ENAMETOOLONG', 'EINVAL')) return false;

@@ -1,17 +1,18 @@
 // One user's view of the file servers, for the length of one request. Each call is a whole intention.
 import { once } from 'node:events';
-import type { SmbDirent, SmbShare, SmbStats } from '@smbdav/smb-client';
+import type { SmbShare, SmbStats } from '@smbdav/smb-client';
 import type { Identity } from '../auth/authenticator.js';
-import { DavError } from '../errors.js';
+import { nameTaken } from '../errors.js';
 import { type Entry, toEntry } from './entry.js';
 import { creationFailed, hasCode, ifMissing, ignore } from './errors.js';
-import { baseName, joinPath, type Location, locationIn, type ServerAddress, type ShareAddress } from './location.js';
+import { FolderListing } from './listing.js';
+import { baseName, type Location, locationIn, type ServerAddress, type ShareAddress } from './location.js';
 import { applyPatch, type Patch } from './patch.js';
 import type { Session, SessionPool } from './pool.js';
 import { remove } from './remove.js';
 import { findSpelling, hasOtherForms } from './spelling.js';
-import { activeAsides } from './swap.js';
-import { ORPHAN_AGE_MS, recover, sweep } from './sweep.js';
+import { despiteSwaps } from './swap-log.js';
+import { sweep } from './sweep.js';
 import { findProperties, ifUnsupported } from './traits.js';
 import { copy, move } from './transfer.js';
 import type {
@@ -32,12 +33,17 @@ import type {
   Written,
 } from './types.js';
 import { upload } from './upload.js';
-import { parseWorkName } from './work-names.js';
 
 /** Told of every change, before the client is. It must not throw. */
 export type ChangeListener = (change: Change) => void | Promise<void>;
 
-const entryAt = ({ share, path }: Location, stats: SmbStats) => toEntry(baseName(path) || share.name, stats);
+const nameOf = ({ share, path }: Location) => baseName(path) || share.name;
+
+const entryAt = (location: Location, stats: SmbStats) => toEntry(nameOf(location), stats);
+
+function ifFolder(error: unknown): undefined {
+  if (!hasCode(error, 'EISDIR')) throw error;
+}
 
 export class Storage implements MetadataReader {
   readonly identity: Identity;
@@ -79,34 +85,20 @@ export class Storage implements MetadataReader {
   }
 
   async stat(location: Location): Promise<Entry | undefined> {
-    const stats = await (await this.#share(location.share)).stat(location.path).catch(ifMissing);
+    const { share, path } = await this.#place(location);
+    const stats = await despiteSwaps(path, () => share.stat(path)).catch(ifMissing);
     return stats && entryAt(location, stats);
   }
 
   async list(location: Location): Promise<Listing | undefined> {
-    const share = await this.#share(location.share);
-    const folder = await share.opendir(location.path).catch(ifMissing);
-    if (!folder) return undefined;
-    return {
-      folder: entryAt(location, folder.stats),
-      next: async () => {
-        const members = await folder.readBatch().catch((cause) => {
-          throw new DavError(502, 'The file server broke off the listing.', { cause });
-        });
-        if (!members) return undefined;
-        const entries: Entry[] = [];
-        for (const member of members) {
-          const name = member.name[0] === '~' ? await this.#tidy(location, member) : member.name;
-          if (name !== undefined) entries.push(toEntry(name, member, member.hasExtendedAttributes));
-        }
-        return entries;
-      },
-      close: () => folder.close().catch(ignore),
-    };
+    return FolderListing.open(await this.#place(location), nameOf(location), (path) => {
+      void this.fork().#sweep(locationIn(location.share, path));
+    });
   }
 
-  async properties({ share, path }: Location): Promise<Buffer | undefined> {
-    return findProperties(await (await this.#share(share)).getExtendedAttributes(path).catch(ifUnsupported));
+  async properties({ share: address, path }: Location): Promise<Buffer | undefined> {
+    const share = await this.#share(address);
+    return findProperties(await despiteSwaps(path, () => share.getExtendedAttributes(path)).catch(ifUnsupported));
   }
 
   async quota({ share, path }: Location): Promise<Quota> {
@@ -116,31 +108,26 @@ export class Storage implements MetadataReader {
 
   /** Starts reading a whole file. Undefined for a folder. */
   async download(location: Location): Promise<Download | undefined> {
-    const content = (await this.#share(location.share)).createReadStream(location.path);
-    // A later error stays in the stream for its reader to find.
-    content.on('error', ignore);
-    try {
+    const share = await this.#share(location.share);
+    return despiteSwaps(location.path, async () => {
+      const content = share.createReadStream(location.path);
+      // A later error stays in the stream for its reader to find.
+      content.on('error', ignore);
       const [stats] = await once(content, 'open');
       return { entry: entryAt(location, stats), content };
-    } catch (error) {
-      if (hasCode(error, 'EISDIR')) return undefined;
-      throw error;
-    }
+    }).catch(ifFolder);
   }
 
   /** Undefined for a folder. */
   async open(location: Location): Promise<OpenFile | undefined> {
-    try {
-      const file = await (await this.#share(location.share)).open(location.path, 'r', { type: 'file' });
-      return {
-        entry: entryAt(location, file.stats),
-        read: (range) => file.createReadStream({ ...range, autoClose: false }),
-        close: () => file.close().catch(ignore),
-      };
-    } catch (error) {
-      if (hasCode(error, 'EISDIR')) return undefined;
-      throw error;
-    }
+    const { share, path } = await this.#place(location);
+    const file = await despiteSwaps(path, () => share.open(path, 'r', { type: 'file' })).catch(ifFolder);
+    if (!file) return undefined;
+    return {
+      entry: entryAt(location, file.stats),
+      read: (range) => file.createReadStream({ ...range, autoClose: false }),
+      close: () => file.close().catch(ignore),
+    };
   }
 
   /** Like `stat`, but fails unless the user may write there and, for a file, nobody else is doing so. */
@@ -186,7 +173,7 @@ export class Storage implements MetadataReader {
       } catch (error) {
         // A read-only share denies access before it looks whether the name exists.
         const taken = hasCode(error, 'EEXIST') || (hasCode(error, 'EACCES') && (await share.stat(path).catch(ignore)));
-        if (taken) throw new DavError(405, 'The name is already taken.');
+        if (taken) throw nameTaken();
         creationFailed(error);
       }
     });
@@ -240,24 +227,10 @@ export class Storage implements MetadataReader {
     }
   }
 
-  /** The name under which a member is listed, if at all. */
-  async #tidy(folder: Location, { name }: SmbDirent): Promise<string | undefined> {
-    const work = parseWorkName(name);
-    if (!work) return name;
-    const location = locationIn(folder.share, joinPath(folder.path, name));
-    if (work.original !== undefined) {
-      if (activeAsides.has(location.path)) return undefined;
-      return (await recover(await this.#place(location), work)) ?? name;
-    }
-    if (work.ageMs > ORPHAN_AGE_MS) {
-      const background = this.fork();
-      void background
-        .#place(location)
-        .then(sweep)
-        .catch(ignore)
-        .finally(() => background.close());
-    }
-    return undefined;
+  /** Runs in the background, on a fork. */
+  async #sweep(location: Location): Promise<void> {
+    await this.#place(location).then(sweep).catch(ignore);
+    this.close();
   }
 
   #session(server: ServerAddress): Session {

@@ -5,11 +5,9 @@ import { DavError } from '../errors.js';
 import { together } from './concurrency.js';
 import { creationFailed, hasCode, ignore } from './errors.js';
 import { removeTree } from './remove.js';
+import { Swap } from './swap-log.js';
 import type { Place } from './types.js';
 import { asidePath, stagingPath } from './work-names.js';
-
-/** What this process has set aside and is still dealing with. */
-export const activeAsides = new Set<string>();
 
 /** Takes a name that was free when last seen. */
 export async function takeFreeName(handle: Pick<SmbFileHandle, 'rename'>, path: string): Promise<void> {
@@ -21,44 +19,52 @@ export async function takeFreeName(handle: Pick<SmbFileHandle, 'rename'>, path: 
   }
 }
 
-/** A folder stays in sight while it is emptied: what the user may not remove must not be hidden from its owners. */
-async function discard(old: SmbFileHandle, aside: Place): Promise<void> {
+/**
+ * Gives true if all has gone. A folder does not get a staging name first: what this user may not remove must stay
+ * in sight of its owners.
+ */
+async function discard(old: SmbFileHandle, aside: Place): Promise<boolean> {
   if (old.stats.isDirectory()) {
     await old.close();
-    await removeTree(aside, old.stats);
-  } else {
-    // The name lingers for as long as others are reading the file.
-    await old.rename(stagingPath(aside.path), { overwrite: false });
-    await old.setDeleteOnClose(true);
+    return (await removeTree(aside, old.stats)).length === 0;
+  }
+  // The name lingers for as long as others are reading the file.
+  await old.rename(stagingPath(aside.path), { overwrite: false });
+  await old.setDeleteOnClose(true);
+  return true;
+}
+
+async function exchangeNames(handle: SmbFileHandle, old: SmbFileHandle, { share, path }: Place, aside: string) {
+  // Sent together, so that the name is free for as short a time as can be.
+  const [left, taken] = await Promise.allSettled([
+    old.rename(aside, { overwrite: false }),
+    handle.rename(path, { overwrite: false }),
+  ]);
+  try {
+    if (left.status === 'rejected') throw left.reason;
+    if (taken.status === 'fulfilled') return;
+    if (!hasCode(taken.reason, 'EEXIST')) throw taken.reason;
+    // The server took the two in the other order.
+    await takeFreeName(handle, path);
+  } catch (error) {
+    await old.close().catch(ignore);
+    await share.rename(aside, path, { overwrite: false }).catch(ignore);
+    throw error;
   }
 }
 
 /** Sets the present holder of the name aside, takes the name, and only then removes the other. */
-export async function displace(handle: SmbFileHandle, { share, path }: Place): Promise<void> {
+export async function displace(handle: SmbFileHandle, place: Place): Promise<void> {
+  const { share, path } = place;
   const old = await share.open(path, 'none', { access: ['delete'], share: ['read', 'delete'], type: 'any' });
-  const aside = asidePath(path);
-  activeAsides.add(aside);
+  const swap = new Swap(path, asidePath(path));
+  let leftover = true;
   try {
-    // Sent together, so that the name is free for as short a time as can be.
-    const [left, taken] = await Promise.allSettled([
-      old.rename(aside, { overwrite: false }),
-      handle.rename(path, { overwrite: false }),
-    ]);
-    try {
-      if (left.status === 'rejected') throw left.reason;
-      if (taken.status === 'rejected') {
-        if (!hasCode(taken.reason, 'EEXIST')) throw taken.reason;
-        await takeFreeName(handle, path);
-      }
-    } catch (error) {
-      await old.close().catch(ignore);
-      await share.rename(aside, path, { overwrite: false }).catch(ignore);
-      throw error;
-    }
+    await exchangeNames(handle, old, place, swap.aside).finally(() => swap.renamed());
     // The change is made. Whatever is left of the old one is dealt with by a later listing.
-    await discard(old, { share, path: aside }).catch(ignore);
+    leftover = !(await discard(old, { share, path: swap.aside }).catch(ignore));
   } finally {
-    activeAsides.delete(aside);
+    swap.end({ leftover });
     await old.close().catch(ignore);
   }
 }
