@@ -94,6 +94,15 @@ test('each way of removing takes only its own kind, and never the root', async (
   expect(await tree(disk())).toEqual([]);
 });
 
+test('rm removes a link to a folder, and leaves what it points to', async () => {
+  const { share, disk } = await workspace(samba);
+  await plant(disk, { 'real/precious': 'x', 'a/b/file': '' });
+  await fs.symlink('../../real', disk('a/b/link'));
+  await fs.symlink('real', disk('link'));
+  for (const path of ['a', 'link']) await share.rm(path, { recursive: true });
+  expect(await tree(disk())).toEqual(['real', 'real/precious']);
+});
+
 test('rm names the file that it could not remove', async () => {
   const { share, disk } = await workspace(samba);
   await plant(disk, { 'a/b/held': '' });

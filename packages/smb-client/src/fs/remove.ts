@@ -1,13 +1,16 @@
 // unlink, rmdir and rm. They act on a symbolic link itself, never on what it points to.
+
+import { randomUUID } from 'node:crypto';
 import { ignore } from '../abort.js';
 import { hasCode, inContext, SmbError } from '../errors.js';
-import { Access, CreateOption } from '../wire/create.js';
+import { Access, CreateOption, Disposition } from '../wire/create.js';
+import type { DirectoryEntry } from '../wire/directory.js';
 import { assertSuccess } from '../wire/message.js';
 import { hasStatus } from '../wire/status.js';
 import { listFolder } from './directory.js';
-import { setDeleteOnClose, setMetadata } from './operations.js';
+import { setDeleteOnClose, setMetadata, setName } from './operations.js';
 import { inParallel } from './parallel.js';
-import { join, toPublicPath } from './path.js';
+import { join, parentOf, toPublicPath } from './path.js';
 import { FileAttribute, ReparseTag } from './stats.js';
 import type { Volume } from './volume.js';
 
@@ -52,32 +55,54 @@ export async function removeOne(volume: Volume, path: string, type: number, sign
   }
 }
 
-async function removeContents(volume: Volume, folder: string, signal?: AbortSignal): Promise<void> {
-  const entries = await listFolder(volume, folder, signal);
-  const removeChild = ({ name, info }: (typeof entries)[number]) => {
-    const path = join(folder, name);
-    const removal =
-      info.reparseTag === ReparseTag.DFS
-        ? Promise.reject(new SmbError('EXDEV', 'this is a DFS link to another share, which is left alone'))
-        : removeTree(volume, path, signal);
-    return removal.catch((error) => {
-      if (!hasCode(error, 'ENOENT')) throw inContext(error, 'rm', toPublicPath(path));
+/**
+ * Samba shows a symbolic link to a folder as that folder, so emptying it would empty another place. Only a rename
+ * knows better: it lets a file replace a link, and never a folder. The file used for that deletes itself.
+ */
+async function removeIfLink(volume: Volume, path: string, signal: AbortSignal | undefined): Promise<boolean> {
+  try {
+    const { responses } = await volume.visit(join(parentOf(path), `~${randomUUID()}.tmp`), {
+      access: Access.DELETE,
+      disposition: Disposition.CREATE,
+      options: CreateOption.NON_DIRECTORY | CreateOption.DELETE_ON_CLOSE,
+      attributes: FileAttribute.HIDDEN,
+      signal,
+      follow: (id, location) => [setName(volume.pathBeside(location, path), true).request(id)],
     });
+    responses.forEach(assertSuccess);
+    return true;
+  } catch (error) {
+    if (error instanceof SmbError && error.status && error.code !== 'ECONNRESET') return false;
+    throw error;
+  }
+}
+
+async function removeContents(volume: Volume, folder: string, signal: AbortSignal | undefined): Promise<void> {
+  const entries = await listFolder(volume, folder, signal);
+  const removeChild = async ({ name, info }: DirectoryEntry) => {
+    const path = join(folder, name);
+    try {
+      if (info.reparseTag === ReparseTag.DFS) {
+        throw new SmbError('EXDEV', 'this is a DFS link to another share, which is left alone');
+      }
+      await removeTree(volume, path, signal);
+    } catch (error) {
+      if (!hasCode(error, 'ENOENT')) throw inContext(error, 'rm', toPublicPath(path));
+    }
   };
-  const isFolder = ({ info }: (typeof entries)[number]) => info.attributes & FileAttribute.DIRECTORY;
-  await inParallel(
-    entries.filter((entry) => !isFolder(entry)),
-    removeChild,
-  );
+  const isFolder = ({ info }: DirectoryEntry) => info.attributes & FileAttribute.DIRECTORY;
+  const files = entries.filter((entry) => !isFolder(entry));
+  await inParallel(files, removeChild);
   for (const entry of entries.filter(isFolder)) await removeChild(entry);
 }
 
-/** Only a folder that the server calls not empty is entered, so no link is followed. */
+/** Only a folder that the server calls not empty is entered. Windows removes a link at the first try. */
 export async function removeTree(volume: Volume, path: string, signal?: AbortSignal): Promise<void> {
   try {
     await removeOne(volume, path, 0, signal);
   } catch (error) {
     if (!hasCode(error, 'ENOTEMPTY')) throw error;
+    if (await removeIfLink(volume, path, signal)) return;
     await removeContents(volume, path, signal);
     await removeOne(volume, path, CreateOption.DIRECTORY, signal);
   }

@@ -137,10 +137,9 @@ export class Session {
 
   /** After LOGOFF's answer the server has released every file, so that the next client finds none in use. */
   async close(): Promise<void> {
-    const signal = AbortSignal.timeout(LOGOFF_MS);
-    await this.#connection
-      .send([emptyRequest(Command.LOGOFF)], 0, this.#parts.login.protection, { signal })
-      .catch(ignore);
+    const timer = setTimeout(() => this.destroy(), LOGOFF_MS);
+    await this.#connection.send([emptyRequest(Command.LOGOFF)], 0, this.#parts.login.protection).catch(ignore);
+    clearTimeout(timer);
     this.destroy();
   }
 
