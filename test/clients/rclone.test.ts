@@ -55,6 +55,21 @@ test('rclone copies a tree through the gateway and back', { timeout: 180_000 }, 
   expect((await stat(join(returned, 'empty'))).mtimeMs).toBe(1e12);
 });
 
+test('rclone loses no file whose name changes only in case', async () => {
+  const env = { ...(await remoteSettings()), RCLONE_RETRIES: '2' };
+  const local = join(site.samba.dir, 'respelled');
+  await mkdir(local);
+  await writeFile(join(local, 'Synced.TXT'), 'new');
+  await site.write({ 'synced.txt': 'older' });
+  await mustRun('rclone', ['sync', local, `:webdav:${site.url()}`], { env });
+  expect(await site.names()).toEqual(['Synced.TXT']);
+  await mustRun('rclone', ['moveto', `:webdav:${site.url('Synced.TXT')}`, `:webdav:${site.url('SYNCED.txt')}`], {
+    env,
+  });
+  expect(await site.names()).toEqual(['SYNCED.txt']);
+  expect(await site.read('SYNCED.txt')).toBe('new');
+});
+
 const SHELL_WORK = `
 mkdir -p project/src 'project/two words'
 echo one > project/src/a.txt
@@ -73,7 +88,7 @@ grep -rl two . | sort
 
 const MORE_SHELL_WORK = `
 mv project/src project/source
-mv project/empty project/void
+mv project/empty project/Empty
 mv -f project/numbers project/source/a.txt
 rm -r unpacked/project/src
 rmdir unpacked/project

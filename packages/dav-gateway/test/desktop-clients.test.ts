@@ -5,7 +5,12 @@ import { basic } from '../../../test/fixtures/gateway.js';
 import { USERS } from '../../../test/fixtures/samba.js';
 import { lockBody, multistatus, propfindBody, set, updateBody, useSite } from './support.js';
 
-const site = useSite();
+const site = useSite({
+  samba: {
+    global: { 'map to guest': 'Bad User' },
+    shares: { data: {}, open: { 'guest ok': 'yes', 'read only': 'yes', 'write list': 'ann' } },
+  },
+});
 
 /** Sends each step as this client would, and checks its status. */
 const clientWith = (common) => async (method, name, status, headers, body) => {
@@ -192,6 +197,20 @@ test('gvfs walks up the folders without trailing slashes, and is never redirecte
     expect(Object.keys(await site.dav.list(path))[0]).toBe(path.replace(/\/?$/, '/'));
     expect(await site.dav.status('GET', path)).toBe(200);
   }
+});
+
+test('KDE gets a challenge, not 403, where a guest lacks rights', async () => {
+  const gateway = await site.gateway({ auth: { anonymous: 'allow' } });
+  await site.write({ 'a.txt': 'public' }, 'open');
+  const [path, guest] = [site.url('a.txt', 'open'), { user: null }];
+  expect((await gateway.get(path, {}, guest)).text).toBe('public');
+  const destination = `webdav://127.0.0.1${site.url('b.txt', 'open')}`;
+  expect(await gateway.move(path, destination, {}, guest)).toMatchObject({
+    status: 401,
+    headers: { 'www-authenticate': expect.any(String) },
+  });
+  expect((await gateway.move(path, destination, {}, { user: 'bob' })).status).toBe(403);
+  expect((await gateway.move(path, destination)).status).toBe(201);
 });
 
 test('WinSCP sets the time through getlastmodified, with an unpadded day', async () => {

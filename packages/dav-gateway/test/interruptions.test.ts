@@ -146,6 +146,14 @@ test('a listing that breaks off is an error or a cut response, never a shorter l
   await expect(listWithin(400_000)).rejects.toThrow('aborted');
 });
 
+test('COPY within a share leaves the content on the server, where no cut can reach it', async () => {
+  await site.write({ 'dir/big': Buffer.alloc(5_000_000, 'x') });
+  const gateway = await throughRelay((_direction, chunk) => chunk.includes('x'.repeat(100)));
+  expect((await gateway.copy(site.url('dir'), site.url('copy'))).status).toBe(201);
+  expect((await gateway.copy(site.url('copy/big'), site.url('a.txt'))).status).toBe(204);
+  expect((await site.read('a.txt')) === 'x'.repeat(5_000_000)).toBe(true);
+});
+
 describe('a connection that is cut at any step', () => {
   const OLD = { 'to/old.txt': 'old' };
   const NEW = { 'to/new.txt': 'new' };

@@ -21,6 +21,7 @@ const site = useSite({
     realUsers: true,
     shares: {
       data: PLAIN_MODES,
+      change: PLAIN_MODES,
       nt: { ...PLAIN_MODES, 'vfs objects': 'acl_xattr streams_xattr', 'acl_xattr:ignore system acls': 'yes' },
       small: { path: small },
     },
@@ -105,6 +106,17 @@ describe.each(BODIES)('overwriting with %s', (_kind, body) => {
     expect((await smb.stat(path)).ino).not.toBe(ino);
     expect(await smb.readFile(`${path}:Zone.Identifier`, 'utf8')).toBe('zone');
     expect((await site.dav.get(site.url('a.txt', 'nt'), {}, { user: 'bob' })).status).toBe(403);
+  });
+
+  test("keeps the ACL where the share's own permissions forbid setting one", async () => {
+    await mustRun('sharesec', ['-s', site.samba.conf, 'change', '--replace', 'S-1-1-0:ALLOWED/0/CHANGE']);
+    await site.write({ 'a.txt': 'old and longer' }, 'change');
+    await chown(site.disk('a.txt', 'change'), ANN, STAFF);
+    await chmod(site.disk('a.txt', 'change'), 0o600);
+    expect([(await put('a.txt', 'change')).status, (await put('b.txt', 'change')).status]).toEqual([204, 201]);
+    expect(await site.read('a.txt', 'change')).toBe('new');
+    expect((await stat(site.disk('a.txt', 'change'))).mode & 0o777).toBe(0o600);
+    expect(await site.names('', 'change')).toEqual(['a.txt', 'b.txt']);
   });
 
   test('needs the right to write the file, not just its folder', async () => {

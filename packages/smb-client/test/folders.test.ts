@@ -47,6 +47,20 @@ test.each(['2.0.2', '3.1.1'])('thousands of entries are all listed, once each, o
   await expectNoOpenFiles(samba);
 });
 
+test('a pattern lists only what matches, as the server spells it', async () => {
+  const { share, disk } = await workspace(samba);
+  await plant(disk, { 'Grüße.txt': '', 'b.txt': '', 'c.doc': '' });
+  const matching = async (pattern) => {
+    const names = [];
+    for await (const { name } of await share.opendir('', { pattern })) names.push(name);
+    return names.sort();
+  };
+  expect(await matching('*.txt')).toEqual(['Grüße.txt', 'b.txt']);
+  expect(await matching('GRÜßE.TXT')).toEqual(['Grüße.txt']);
+  expect(await matching('none')).toEqual([]);
+  expect(await codeOf(matching('a/b'))).toBe('EINVAL');
+});
+
 test('odd names pass through unchanged, and what is listed can be opened', async () => {
   const { share, disk } = await workspace(samba);
   const names = ["it's", ' a  b', '😀.txt', '\uf022\ue000', 'e\u0301', '\u00e9', '100%;#&', '日本語', 'x'.repeat(255)];

@@ -3,11 +3,13 @@ import type { Exchange } from '../http/exchange.js';
 import { parseDepth } from '../protocol/headers.js';
 import { Guard, removable } from './guard.js';
 import { releaseRemoved, sendOutcome } from './outcome.js';
+import { requireExactName } from './rclone.js';
 
 /** RFC 4918 section 9.6. */
 export async function remove(exchange: Exchange): Promise<void> {
   const resource = removable(exchange.resource);
   const depth = parseDepth(exchange.headers);
+  await requireExactName(exchange, resource);
   const guard = new Guard(exchange, { resource, effect: 'remove' });
   const failures = await guard.exclusive(async (locks) => {
     const failures = await exchange.storage.remove(resource.location, async (current) => {

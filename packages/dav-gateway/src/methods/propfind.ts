@@ -21,6 +21,7 @@ import { childOf, type Location } from '../storage/location.js';
 import type { Listing } from '../storage/types.js';
 import { sendMultistatus } from './outcome.js';
 import { Preconditions } from './preconditions.js';
+import { requireExactName } from './rclone.js';
 
 const tooDeep = () =>
   new DavError(403, 'List a folder with Depth 0 or 1.', { condition: '<D:propfind-finite-depth/>' });
@@ -109,6 +110,7 @@ export async function propfind(exchange: Exchange): Promise<void> {
   try {
     const self = listing?.folder ?? (await cached.stat(location));
     if (!self) throw notFound();
+    if (!self.isFolder) await requireExactName(exchange, resource);
     if (self.isFolder && depth === 'infinity') throw tooDeep();
     if (self.isFolder && depth === '1' && !listing) throw new DavError(502, 'The file server did not list the folder.');
     if (isConditional(headers)) await new Preconditions(exchange).check(await storage.stat(location));

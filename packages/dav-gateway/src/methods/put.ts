@@ -8,6 +8,7 @@ import { lengthOf, parseContentRange } from '../protocol/range.js';
 import { READONLY } from '../storage/entry.js';
 import type { WriteGuard } from '../storage/types.js';
 import { creatable, Guard } from './guard.js';
+import { adoptSpelling } from './rclone.js';
 
 /** A body up to this size is read first, so that its file is checked and written in one go. */
 const SMALL_BODY = 256 * 1024;
@@ -78,6 +79,7 @@ export async function put(exchange: Exchange): Promise<void> {
     },
     lock?.early?.readOnly ? despiteReadOnly(exchange, resource, guard) : guard,
   );
+  if (!created) await adoptSpelling(exchange, resource, guard);
   if (lock && entry.size > 0) await gateway.locks.store.update(lock, { early: undefined });
   if (clientMtime !== undefined) reply.header('x-oc-mtime', 'accepted');
   reply

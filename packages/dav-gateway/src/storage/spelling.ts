@@ -1,9 +1,10 @@
 // Finder sends names decomposed (NFD), whatever form they have on the server.
 import type { SmbShare } from '@smbdav/smb-client';
 import { isAscii } from '../protocol/path.js';
-import { hasCode, isMissing } from './errors.js';
-import { joinPath } from './location.js';
+import { hasCode, ignore, isMissing, leaveOut } from './errors.js';
+import { baseName, joinPath, parentPath } from './location.js';
 import { despiteSwaps } from './swap-log.js';
+import type { Place } from './types.js';
 
 const formsOf = (name: string) => [...new Set([name, name.normalize('NFC'), name.normalize('NFD')])];
 
@@ -30,4 +31,16 @@ export async function findSpelling(share: SmbShare, path: string): Promise<strin
     found = forms[present.indexOf(true)] ?? joinPath(found, name);
   }
   return found;
+}
+
+/** The name under which its folder lists a file. Undefined for a folder, or if the server does not tell. */
+export async function listedFileName({ share, path }: Place): Promise<string | undefined> {
+  const matches = await share.opendir(parentPath(path), { pattern: baseName(path) }).catch(leaveOut);
+  try {
+    const found = (await matches?.readBatch()) ?? [];
+    const member = found.find(({ name }) => name === baseName(path)) ?? found[0];
+    return member?.isFile() ? member.name : undefined;
+  } finally {
+    void matches?.close().catch(ignore);
+  }
 }

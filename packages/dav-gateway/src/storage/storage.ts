@@ -10,7 +10,7 @@ import { baseName, type Location, locationIn, type ServerAddress, type ShareAddr
 import { applyPatch, type Patch } from './patch.js';
 import type { Session, SessionPool } from './pool.js';
 import { remove } from './remove.js';
-import { findSpelling, hasOtherForms } from './spelling.js';
+import { findSpelling, hasOtherForms, listedFileName } from './spelling.js';
 import { despiteSwaps } from './swap-log.js';
 import { sweep } from './sweep.js';
 import { findProperties, ifUnsupported } from './traits.js';
@@ -94,6 +94,11 @@ export class Storage implements MetadataReader {
     return FolderListing.open(await this.#place(location), nameOf(location), (path) => {
       void this.fork().#sweep(locationIn(location.share, path));
     });
+  }
+
+  /** How the server spells a file's name, which a request may have given in another case. */
+  async listedFileName(location: Location): Promise<string | undefined> {
+    return listedFileName(await this.#place(location));
   }
 
   async properties({ share: address, path }: Location): Promise<Buffer | undefined> {

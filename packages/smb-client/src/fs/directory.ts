@@ -18,6 +18,7 @@ const UNKNOWN_CLASS = new Set([Status.INVALID_INFO_CLASS, Status.NOT_SUPPORTED, 
 export class Lister {
   readonly file: OpenFile;
   readonly #listing: number;
+  readonly #pattern: string;
   readonly #signal: AbortSignal | undefined;
   readonly #coming: (Response | Promise<Response>)[];
 
@@ -26,28 +27,38 @@ export class Lister {
     volume: Volume,
     path: string,
     signal?: AbortSignal,
+    pattern = '*',
     listing: number = Listing.ID_FULL,
   ): Promise<Lister> {
+    if (!/^[^\\/\0]{1,255}$/.test(pattern))
+      throw new SmbError('EINVAL', 'a pattern must be one name, which may have wildcards');
     const { file, responses } = await volume.open(path, {
       access: Access.READ_DATA | Access.READ_ATTRIBUTES,
       options: CreateOption.DIRECTORY,
-      follow: (id) => [1, 2].map(() => queryDirectoryRequest(id, listing, CREDIT_SIZE)),
+      follow: (id) => [1, 2].map(() => queryDirectoryRequest(id, listing, CREDIT_SIZE, pattern)),
       signal,
     });
     const first = responses[0] as Response;
-    if (first.status === Status.SUCCESS) return new Lister(file, listing, responses, signal);
-    // A folder without "." and ".." has no match for the first query.
+    if (first.status === Status.SUCCESS) return new Lister(file, listing, pattern, responses, signal);
+    // A pattern, or a folder without "." and "..", may have no match for the first query.
     if (first.status === Status.NO_SUCH_FILE || first.status === Status.NO_MORE_FILES) {
-      return new Lister(file, listing, [], signal);
+      return new Lister(file, listing, pattern, [], signal);
     }
     await file.release();
     if (listing !== Listing.ID_FULL || !UNKNOWN_CLASS.has(first.status)) decodeOutput(first);
-    return Lister.open(volume, path, signal, Listing.FULL);
+    return Lister.open(volume, path, signal, pattern, Listing.FULL);
   }
 
-  private constructor(file: OpenFile, listing: number, responses: Response[], signal: AbortSignal | undefined) {
+  private constructor(
+    file: OpenFile,
+    listing: number,
+    pattern: string,
+    responses: Response[],
+    signal: AbortSignal | undefined,
+  ) {
     this.file = file;
     this.#listing = listing;
+    this.#pattern = pattern;
     this.#coming = responses;
     this.#signal = signal;
   }
@@ -58,7 +69,7 @@ export class Lister {
     if (!response || response.status === Status.NO_MORE_FILES) return undefined;
     const output = decodeOutput(response);
     if (this.#coming.length === 1) {
-      const query = this.file.send(queryDirectoryRequest(this.file.id, this.#listing, BATCH_SIZE), {
+      const query = this.file.send(queryDirectoryRequest(this.file.id, this.#listing, BATCH_SIZE, this.#pattern), {
         signal: this.#signal,
       });
       query.catch(ignore);

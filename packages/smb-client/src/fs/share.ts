@@ -83,9 +83,16 @@ export class SmbShare implements AsyncDisposable {
     });
   }
 
-  /** Opens a folder, to list it piece by piece. */
-  opendir(path = '', { signal }: Abortable = {}): Promise<SmbDir> {
-    return this.#call('opendir', path, async (at) => new SmbDir(at, await Lister.open(this.#volume, at, signal)));
+  /**
+   * Opens a folder, to list it piece by piece. With a `pattern` such as `*.txt`, the server lists only what matches.
+   * A plain name as the pattern tells how the server spells that name.
+   */
+  opendir(path = '', { pattern, signal }: Abortable & { pattern?: string | undefined } = {}): Promise<SmbDir> {
+    return this.#call(
+      'opendir',
+      path,
+      async (at) => new SmbDir(at, await Lister.open(this.#volume, at, signal, pattern)),
+    );
   }
 
   /** A file's content. Up to 64 KiB takes one round trip; over 2 GiB needs a stream. */

@@ -13,15 +13,15 @@ export interface DirectoryEntry {
   hasExtendedAttributes: boolean;
 }
 
-export function queryDirectoryRequest(fileId: Buffer, listing: number, size: number): Request {
-  const message = newMessage(33, 2);
+export function queryDirectoryRequest(fileId: Buffer, listing: number, size: number, pattern = '*'): Request {
+  const message = newMessage(33, pattern.length * 2);
   message.writeUInt8(listing, 66);
   fileId.copy(message, 72);
   message.writeUInt16LE(96, 88);
-  message.writeUInt16LE(2, 90);
+  message.writeUInt16LE(pattern.length * 2, 90);
   message.writeUInt32LE(size, 92);
-  message.write('*', 96, 'utf16le');
-  const resize = (less: number) => queryDirectoryRequest(fileId, listing, less);
+  message.write(pattern, 96, 'utf16le');
+  const resize = (less: number) => queryDirectoryRequest(fileId, listing, less, pattern);
   return { command: Command.QUERY_DIRECTORY, message, size, resize };
 }
 
