@@ -80,9 +80,8 @@ seq 200000 > project/numbers
 printf X | dd of=project/numbers bs=1 seek=1000 conv=notrunc status=none
 truncate -s 900000 project/numbers
 touch project/empty
-tar cf bundle.tar --sort=name --mtime=@0 --mode=a=rwX --warning=no-file-changed project/src
-mkdir unpacked && tar xf bundle.tar --no-same-owner --no-same-permissions --touch -C unpacked
-rm bundle.tar
+mkdir -p backup/project
+cp -r project/src backup/project
 grep -rl two . | sort
 `;
 
@@ -90,8 +89,9 @@ const MORE_SHELL_WORK = `
 mv project/src project/source
 mv project/empty project/Empty
 mv -f project/numbers project/source/a.txt
-rm -r unpacked/project/src
-rmdir unpacked/project
+echo three >> 'project/two words/Grüße #1.txt'
+rm -r backup/project/src
+rmdir backup/project
 find . | sort
 tail -c 20 project/source/a.txt
 `;
