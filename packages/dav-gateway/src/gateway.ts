@@ -1,5 +1,6 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify';
 import { Authenticator, type Identity } from './auth/authenticator.js';
+import type { Cluster } from './cluster/cluster.js';
 import { type Locks, openLocks } from './locks/locks.js';
 import { Namespace } from './namespace/namespace.js';
 import type { DavGatewayOptions } from './options.js';
@@ -17,19 +18,26 @@ export class Gateway {
   readonly authenticator: Authenticator;
   readonly namespace: Namespace;
   readonly locks: Locks;
+  readonly cluster: Cluster | undefined;
   readonly #pool: SessionPool;
 
   static async open(options: DavGatewayOptions, base: readonly string[], log: FastifyBaseLogger): Promise<Gateway> {
-    return new Gateway(options, base, await openLocks(options, log));
+    const url = options.cluster?.redisUrl;
+    // A gateway that runs alone never loads the Redis client.
+    const cluster = url
+      ? await (await import('./cluster/cluster.js')).Cluster.join(url, options.locks, log)
+      : undefined;
+    return new Gateway(options, base, cluster?.locks ?? (await openLocks(options, log)), cluster);
   }
 
-  private constructor(options: DavGatewayOptions, base: readonly string[], locks: Locks) {
+  private constructor(options: DavGatewayOptions, base: readonly string[], locks: Locks, cluster?: Cluster) {
     this.options = options;
     this.base = base;
     this.stallMs = (options.stallSeconds ?? 120) * 1000;
     this.authenticator = new Authenticator(options);
     this.namespace = new Namespace(options);
     this.locks = locks;
+    this.cluster = cluster;
     this.#pool = new SessionPool(options.smb);
   }
 
@@ -46,6 +54,7 @@ export class Gateway {
   async close(): Promise<void> {
     await this.locks.holds.close();
     await Promise.all([this.locks.store.close(), this.#pool.close()]);
+    this.cluster?.close();
   }
 
   #changed({ action, location, destination, error }: Change, { id }: Identity, request: FastifyRequest): void {

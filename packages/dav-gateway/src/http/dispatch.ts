@@ -65,6 +65,7 @@ export async function dispatch(gateway: Gateway, request: FastifyRequest, reply:
     const url = parsePath(request.url);
     storage = gateway.storageFor(await gateway.authenticator.identify(request), request);
     const resource = await gateway.namespace.resolve(url, gateway.base.length, storage);
+    await gateway.cluster?.admit(request.method);
     if (isStored(resource)) await gateway.locks.holds.resume(storage, resource.location.share.server);
     const method = METHODS[request.method] ?? refuseMethod;
     await method({ gateway, request, reply, headers, storage, cached: gateway.cachedView(storage), resource });

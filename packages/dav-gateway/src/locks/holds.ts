@@ -44,7 +44,7 @@ const RETRY_MS = 1000;
 /** A lock can also end or be shortened without this process hearing of it. */
 const REVIEW_MS = 10_000;
 
-const needsHold = (lock: Lock) => lock.scope === 'exclusive' && !lock.isFolder;
+export const needsHold = (lock: Lock) => lock.scope === 'exclusive' && !lock.isFolder;
 
 export class LocalHolds implements Holds {
   readonly #store: LockStore;

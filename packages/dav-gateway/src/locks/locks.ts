@@ -5,6 +5,8 @@ import { LockFile } from './lock-file.js';
 import { LocalMutex, type Mutex } from './mutex.js';
 import { type LockStore, MemoryLockStore } from './store.js';
 
+export const DEFAULT_MAX_PER_USER = 1000;
+
 /** The three parts that several gateways must share, and the limit. */
 export interface Locks {
   readonly store: LockStore;
@@ -18,5 +20,5 @@ export async function openLocks({ stateDir, locks = {} }: DavGatewayOptions, log
   const store = new MemoryLockStore(await file?.load(), file);
   const mutex = new LocalMutex();
   const holds = locks.crossProtocol === false ? NO_HOLDS : new LocalHolds(store, mutex, log, await store.all());
-  return { store, holds, mutex, maxPerUser: locks.maxPerUser ?? 1000 };
+  return { store, holds, mutex, maxPerUser: locks.maxPerUser ?? DEFAULT_MAX_PER_USER };
 }

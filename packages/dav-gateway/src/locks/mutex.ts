@@ -5,11 +5,13 @@ export interface Mutex {
   run<T>(keys: readonly string[], act: () => Promise<T>): Promise<T>;
 }
 
-const MAX_WAIT_MS = 30_000;
+export const MAX_WAIT_MS = 30_000;
+
+export const stillChanging = () => new DavError(423, 'Another request is still changing this file.');
 
 function within(turn: Promise<unknown>, ms: number): Promise<unknown> {
   return new Promise((resolve, reject) => {
-    const timer = setTimeout(() => reject(new DavError(423, 'Another request is still changing this file.')), ms);
+    const timer = setTimeout(() => reject(stillChanging()), ms);
     void turn.then(resolve).finally(() => clearTimeout(timer));
   });
 }
