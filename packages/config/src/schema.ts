@@ -39,14 +39,21 @@ const ldap = section({
   usernamePattern: pattern.default('%u').describe('The LDAP user name.'),
   bindDn: text.optional().describe('The account that searches.'),
   ...secret('bindPassword', text, 'The password of `bindDn`.'),
-  userDn: text.optional().describe('The DN that `direct` binds as.'),
-  userFilter: text.optional().describe('How `search` finds the user.'),
+  userDn: text
+    .optional()
+    .describe('What `direct` binds as. `%u` is the LDAP user name, `%b` is `baseDn`. Default: `uid=%u,ou=Users,%b`.'),
+  userFilter: text.optional().describe('How `search` finds the user. Default: `(sAMAccountName=%u)`.'),
   groups: list(text).default([]).describe('If any are listed, the user must be in at least one.'),
-  groupBase: text.optional().describe('Where groups are found.'),
-  groupFilter: text.optional().describe('How membership of a group is tested.'),
+  groupBase: text
+    .optional()
+    .describe('Where groups are found. Default: `ou=Groups,%b` for `direct`, `%b` for `search`.'),
+  groupFilter: text
+    .optional()
+    .describe('Matches the group `%g` if the user `%u`, whose DN is `%D`, is in it. The default depends on `method`.'),
   homeAttribute: text.optional().describe("The attribute that holds the user's home share. Beats `shares.home`."),
   startTls: flag.default(false).describe('Upgrade an `ldap://` connection to TLS before binding.'),
   ca: fileContents.optional().describe("A PEM file with the CAs that may sign the directory's certificate."),
+  timeoutSeconds: seconds.default(10).describe('How long the whole check of one login may take.'),
 });
 
 export const configSchema = section({
@@ -77,7 +84,7 @@ export const configSchema = section({
       .default([])
       .describe('Shares at the top level, as `//host[:port][/share]`. A bare server means all of its shares.'),
     byServer: list(shareAddress).default([]).describe('The same, inside a folder named after the server.'),
-    home: shareAddress.nullish().describe("The user's own share, such as `//files/%u`."),
+    home: shareAddress.nullish().describe("The user's own share or folder, such as `//files/%u`."),
   }).prefault({}),
   auth: section({
     anonymous: choice(['never', 'allow', 'only'])
@@ -91,6 +98,16 @@ export const configSchema = section({
       realm: text.describe('Log in with Kerberos in this realm. Default: the `realm` of `smb.confFile`.'),
       kdc: text.optional().describe('The KDC, as `host[:port]`.'),
     }).optional(),
+    recheckSeconds: z
+      .number('must be a number of seconds, above 0 and at most 300')
+      .positive()
+      .max(300)
+      .default(240)
+      .describe('How long an accepted login is trusted before it is checked again. At most 300.'),
+    throttle: section({
+      failures: count.default(5).describe('How many wrong passwords one address may try for one user.'),
+      seconds: seconds.default(60).describe('The time in which they are counted.'),
+    }).prefault({}),
     ldap: ldap.optional(),
   }).prefault({}),
   smb: section({

@@ -1,9 +1,14 @@
 import type { FastifyBaseLogger, FastifyRequest } from 'fastify';
+import { auditChange } from './auth/audit.js';
 import { Authenticator, type Identity } from './auth/authenticator.js';
+import { MemoryThrottleStore } from './auth/throttle.js';
 import type { Cluster } from './cluster/cluster.js';
 import { type Locks, openLocks } from './locks/locks.js';
 import { Namespace } from './namespace/namespace.js';
+import type { Resource } from './namespace/resource.js';
 import type { DavGatewayOptions } from './options.js';
+import { MetadataCache } from './storage/cache.js';
+import { type ChangeBus, LocalChangeBus } from './storage/change-bus.js';
 import { SessionPool } from './storage/pool.js';
 import { Storage } from './storage/storage.js';
 import type { Change, MetadataReader } from './storage/types.js';
@@ -20,6 +25,8 @@ export class Gateway {
   readonly locks: Locks;
   readonly cluster: Cluster | undefined;
   readonly #pool: SessionPool;
+  readonly #changes: ChangeBus;
+  readonly #cache: MetadataCache | undefined;
 
   static async open(options: DavGatewayOptions, base: readonly string[], log: FastifyBaseLogger): Promise<Gateway> {
     const url = options.cluster?.redisUrl;
@@ -27,18 +34,47 @@ export class Gateway {
     const cluster = url
       ? await (await import('./cluster/cluster.js')).Cluster.join(url, options.locks, log)
       : undefined;
-    return new Gateway(options, base, cluster?.locks ?? (await openLocks(options, log)), cluster);
+    const locks = cluster?.locks ?? (await openLocks(options, log));
+    try {
+      return new Gateway(options, base, locks, cluster);
+    } catch (error) {
+      // A bad option must not leave a connection that keeps the process alive.
+      await locks.holds.close();
+      await locks.store.close();
+      cluster?.close();
+      throw error;
+    }
   }
 
   private constructor(options: DavGatewayOptions, base: readonly string[], locks: Locks, cluster?: Cluster) {
     this.options = options;
     this.base = base;
     this.stallMs = (options.stallSeconds ?? 120) * 1000;
-    this.authenticator = new Authenticator(options);
-    this.namespace = new Namespace(options);
+    this.#pool = new SessionPool(options);
+    this.namespace = new Namespace(options, this.#pool.health);
+    this.authenticator = new Authenticator(options, this.#pool, this.namespace, new MemoryThrottleStore());
+    this.#changes = new LocalChangeBus();
+    this.#cache = options.cache?.enabled === false ? undefined : new MetadataCache(this.#changes);
     this.locks = locks;
     this.cluster = cluster;
-    this.#pool = new SessionPool(options.smb);
+  }
+
+  /** How many of a URL's segments lead to the top level. Undefined if the gateway does not serve it. */
+  baseLengthOf(url: readonly string[]): number | undefined {
+    const { base, options } = this;
+    const differsAt = base.findIndex((name, i) => url[i] !== name);
+    if (differsAt < 0) return base.length;
+    const prefixLength = base.length - (options.basePath ?? '').split('/').filter(Boolean).length;
+    return options.claimRoot && differsAt >= prefixLength ? prefixLength : undefined;
+  }
+
+  resolve(url: readonly string[], baseLength: number, storage: Storage): Promise<Resource> | Resource {
+    // Explorer and gvfs walk through every folder on the way to the base path.
+    const next = this.base[url.length];
+    if (next !== undefined && url.length > baseLength && url.every((name, i) => name === this.base[i])) {
+      return { kind: 'virtual', url, members: async () => [next] };
+    }
+    return this.namespace.resolve(url, baseLength, storage);
   }
 
   /** The caller closes it. */
@@ -48,16 +84,18 @@ export class Gateway {
 
   /** The reads of `storage` that need not be fresh. */
   cachedView(storage: Storage): MetadataReader {
-    return storage;
+    return this.#cache?.view(storage, storage.identity.key) ?? storage;
   }
 
   async close(): Promise<void> {
+    this.authenticator.close();
     await this.locks.holds.close();
     await Promise.all([this.locks.store.close(), this.#pool.close()]);
     this.cluster?.close();
   }
 
-  #changed({ action, location, destination, error }: Change, { id }: Identity, request: FastifyRequest): void {
-    request.log.info({ user: id, action, path: location.key, destination: destination?.key, ok: !error }, 'change');
+  #changed(change: Change, identity: Identity, request: FastifyRequest): Promise<void> | void {
+    auditChange(request, identity, change);
+    return this.#changes.announce();
   }
 }

@@ -7,7 +7,7 @@ export interface ShareOptions {
   root?: readonly string[] | undefined;
   /** The same, inside a folder named after the server. */
   byServer?: readonly string[] | undefined;
-  /** The user's own share, such as `//files/%u`. */
+  /** The user's own share or folder, such as `//files/%u` or `//files/users/%u`. */
   home?: string | null | undefined;
 }
 
@@ -17,11 +17,29 @@ export interface LdapOptions {
   baseDn: string;
   /** `direct` binds as the user. `search` finds the user's DN with `bindDn`, then binds. */
   method?: 'direct' | 'search' | undefined;
+  /** The LDAP user name, from a login of the form `%w\%u@%d`. It is `%u` in the patterns below. Default `%u`. */
+  usernamePattern?: string | undefined;
+  /** The account that searches. Without it, `search` finds the user anonymously, and the user reads the groups. */
   bindDn?: string | undefined;
   bindPassword?: string | undefined;
+  /** What `direct` binds as. `%b` is `baseDn`. Default `uid=%u,ou=Users,%b`. */
+  userDn?: string | undefined;
+  /** How `search` finds the user. Default `(sAMAccountName=%u)`. */
+  userFilter?: string | undefined;
   /** The user must be in at least one of these. */
   groups?: readonly string[] | undefined;
+  /** Where groups are found. Default `ou=Groups,%b` for `direct`, and `%b` for `search`. */
+  groupBase?: string | undefined;
+  /** Matches the group `%g` if the user `%u`, whose DN is `%D`, is in it. The default depends on `method`. */
+  groupFilter?: string | undefined;
+  /** The attribute that holds `\\server`, `\\server\share` or a folder in a share. It beats `shares.home`. */
   homeAttribute?: string | undefined;
+  /** Whether to upgrade an `ldap://` connection to TLS before binding. Default false. */
+  startTls?: boolean | undefined;
+  /** The CAs that may sign the directory's certificate, as PEM text. Default: those that Node trusts. */
+  ca?: string | undefined;
+  /** How long the whole check of one login may take. Default 10. */
+  timeoutSeconds?: number | undefined;
 }
 
 export interface AuthOptions {
@@ -32,6 +50,10 @@ export interface AuthOptions {
   /** The SMB domain. Default: the workgroup or domain typed, else `smb.domain`. */
   domainPattern?: string | null | undefined;
   kerberos?: { realm: string; kdc?: string | undefined } | undefined;
+  /** How long an accepted login is trusted before it is checked again. Default 240, at most 300. */
+  recheckSeconds?: number | undefined;
+  /** How many wrong passwords one address may try for one user (default 5), in how many seconds (default 60). */
+  throttle?: { failures?: number | undefined; seconds?: number | undefined } | undefined;
   ldap?: LdapOptions | undefined;
 }
 
@@ -68,7 +90,7 @@ export interface DavGatewayOptions {
   enabled?: boolean | undefined;
   /** The URL path of the top level, such as `/webfolders`, below any Fastify `prefix`. Default `/`. */
   basePath?: string | undefined;
-  /** Whether to answer WebDAV clients at `/` too, when `basePath` is elsewhere. Explorer needs that. Default false. */
+  /** Whether to serve WebDAV clients at `/` too, when `basePath` is elsewhere. Explorer needs that. Default false. */
   claimRoot?: boolean | undefined;
   /** The folder in which locks are kept over a restart. Without it they are kept in memory only. */
   stateDir?: string | undefined;

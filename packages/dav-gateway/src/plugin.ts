@@ -3,7 +3,6 @@ import type { FastifyInstance, FastifyPluginAsync, HTTPMethods } from 'fastify';
 import { Gateway } from './gateway.js';
 import { dispatch, METHODS } from './http/dispatch.js';
 import { deferContinue } from './http/expect-continue.js';
-import { options as sendOptions } from './methods/options.js';
 import type { DavGatewayOptions } from './options.js';
 
 const segmentsOf = (path: string) => path.split('/').filter(Boolean);
@@ -49,9 +48,11 @@ export const davGateway: FastifyPluginAsync<DavGatewayOptions> = async (app, opt
   for (const method of methods)
     if (!app.supportedMethods.includes(method)) app.addHttpMethod(method, { hasBody: true });
   leaveBodiesUnparsed(app);
-  deferContinue(app.server, (request) => isRoutedHere(app, base, request));
+  const paths = options.claimRoot && basePath !== '' ? [basePath, ''] : [basePath];
+  const mounts = paths.map((path) => segmentsOf(`${app.prefix}/${path}`));
+  deferContinue(app.server, (request) => mounts.some((mount) => isRoutedHere(app, mount, request)));
 
-  for (const url of base.length > 0 ? [basePath, `${basePath}/*`] : ['/*']) {
+  for (const url of paths.flatMap((path) => (path || app.prefix ? [path, `${path}/*`] : ['/*']))) {
     app.route({
       method: methods,
       url,
@@ -59,5 +60,4 @@ export const davGateway: FastifyPluginAsync<DavGatewayOptions> = async (app, opt
       handler: (request, reply) => dispatch(gateway, request, reply),
     });
   }
-  if (options.claimRoot && basePath !== '') app.options('/', (_request, reply) => sendOptions(reply));
 };

@@ -67,7 +67,13 @@ export function withVerbs(client) {
 /** Starts Samba and a gateway for all its shares. Each test gets the empty folder `site.folder` in every share. */
 export function useSite({ samba: sambaOptions = {}, gateway: gatewayOptions = {} } = {}) {
   const shares = Object.keys(sambaOptions.shares ?? { data: {} });
-  const optionsWith = (more) => ({ shares: { root: shares.map(site.samba.unc) }, ...gatewayOptions, ...more });
+  // Tests change the server's disk and look at once, which the cache may hide for a second.
+  const optionsWith = (more) => ({
+    shares: { root: shares.map(site.samba.unc) },
+    cache: { enabled: false },
+    ...gatewayOptions,
+    ...more,
+  });
   let count = 0;
   const site = {
     samba: undefined,

@@ -1,12 +1,10 @@
 import { isUtf8 } from 'node:buffer';
+import type { Credentials } from './identity.js';
 
-export interface BasicLogin {
-  readonly name: string;
-  readonly password: string;
-}
+export type BasicLogin = Credentials;
 
 /** The login in an Authorization header. Any other scheme, such as Office's empty `Bearer`, counts as none. */
-export function parseBasic(authorization: string | undefined): BasicLogin | undefined {
+export function parseBasic(authorization: string | undefined): Credentials | undefined {
   const encoded = authorization && /^basic +([a-z0-9+/]+=*)$/i.exec(authorization)?.[1];
   if (!encoded) return undefined;
   const bytes = Buffer.from(encoded, 'base64');

@@ -1,6 +1,6 @@
 // The path of every request: login, then namespace, then method.
 import type { FastifyReply, FastifyRequest } from 'fastify';
-import { DavError } from '../errors.js';
+import { DavError, notFound } from '../errors.js';
 import type { Gateway } from '../gateway.js';
 import { copy, move } from '../methods/copy-move.js';
 import { remove } from '../methods/delete.js';
@@ -13,7 +13,7 @@ import { proppatch } from '../methods/proppatch.js';
 import { put } from '../methods/put.js';
 import { unlock } from '../methods/unlock.js';
 import { isStored } from '../namespace/resource.js';
-import { parsePath } from '../protocol/path.js';
+import { formatHref, parsePath } from '../protocol/path.js';
 import { toDavError } from '../storage/errors.js';
 import type { Storage } from '../storage/storage.js';
 import type { Exchange } from './exchange.js';
@@ -39,6 +39,10 @@ function refuseMethod(): never {
   throw new DavError(405, 'This method is not supported.');
 }
 
+/** Only WebDAV clients are served outside the base path. The page and its cookie have one address. */
+const wantsPage = ({ method, headers }: FastifyRequest, names: readonly string[]) =>
+  method === 'GET' && (names.length === 0 || headers.accept?.startsWith('text/html'));
+
 function fail(gateway: Gateway, request: FastifyRequest, reply: FastifyReply, thrown: unknown, storage?: Storage) {
   let error = toDavError(thrown);
   const level = error.status === 500 ? 'error' : error.status > 500 ? 'warn' : 'debug';
@@ -46,9 +50,7 @@ function fail(gateway: Gateway, request: FastifyRequest, reply: FastifyReply, th
     { err: error.cause, method: request.method, url: request.url, status: error.status },
     error.message,
   );
-  if (error.status === 403 && storage && gateway.authenticator.shouldChallenge(storage.identity)) {
-    error = new DavError(401, 'Guests may not do this. Log in.');
-  }
+  error = gateway.authenticator.refusalFor(error, storage?.identity);
   if (error.status === 405) reply.header('allow', ALLOW.replace(`, ${request.method}`, ''));
   sendError(reply, error);
 }
@@ -63,8 +65,15 @@ export async function dispatch(gateway: Gateway, request: FastifyRequest, reply:
       return reply;
     }
     const url = parsePath(request.url);
-    storage = gateway.storageFor(await gateway.authenticator.identify(request), request);
-    const resource = await gateway.namespace.resolve(url, gateway.base.length, storage);
+    // The router decodes a path in its own way, so it may send here what is not below the base path.
+    const baseLength = gateway.baseLengthOf(url);
+    if (baseLength === undefined) throw notFound();
+    const names = url.slice(baseLength);
+    if (baseLength < gateway.base.length && wantsPage(request, names)) {
+      return reply.redirect(formatHref([...gateway.base, ...names], names.length === 0 || request.url.endsWith('/')));
+    }
+    storage = gateway.storageFor(await gateway.authenticator.identify(request, names), request);
+    const resource = await gateway.resolve(url, baseLength, storage);
     await gateway.cluster?.admit(request.method);
     if (isStored(resource)) await gateway.locks.holds.resume(storage, resource.location.share.server);
     const method = METHODS[request.method] ?? refuseMethod;

@@ -26,8 +26,8 @@ export interface Exchange {
  */
 export async function resolveUrl({ gateway, storage }: Exchange, url: string): Promise<Resource | undefined> {
   const segments = parsePath(url);
-  if (!gateway.base.every((name, i) => segments[i] === name)) return undefined;
-  return gateway.namespace.resolve(segments, gateway.base.length, storage);
+  const baseLength = gateway.baseLengthOf(segments);
+  return baseLength === undefined ? undefined : gateway.resolve(segments, baseLength, storage);
 }
 
 export const fixedFolder = () => new DavError(403, 'Shares and the folders above them cannot be changed.');

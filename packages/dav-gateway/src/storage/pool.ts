@@ -1,9 +1,10 @@
-import { createHmac, randomBytes } from 'node:crypto';
-import { SmbClient, type SmbShare } from '@smbdav/smb-client';
-import type { Identity } from '../auth/authenticator.js';
+import { setMaxListeners } from 'node:events';
+import type { SmbClient, SmbShare } from '@smbdav/smb-client';
+import type { Identity } from '../auth/identity.js';
 import { DavError } from '../errors.js';
-import type { SmbOptions } from '../options.js';
-import { ignore } from './errors.js';
+import { type ConnectSettings, connectAnonymously, connectAs } from './connect.js';
+import { hasCode, ignore } from './errors.js';
+import { Health } from './health.js';
 import type { ServerAddress, ShareAddress } from './location.js';
 
 /** One login on one server. Whoever acquires it calls `release` once. */
@@ -33,75 +34,97 @@ export class Session {
   }
 }
 
-/** Sessions are found by a keyed digest of the server and the whole login, so a wrong password never finds one. */
-export class SessionPool {
-  readonly #options: SmbOptions;
-  readonly #secret = randomBytes(32);
-  readonly #sessions = new Map<string, Session>();
-  readonly #timer: NodeJS.Timeout;
-  #closed = false;
+interface Owner {
+  readonly identity: Identity;
+  readonly server: ServerAddress;
+}
 
-  constructor(options: SmbOptions = {}) {
-    this.#options = options;
-    const idleMs = (options.idleSeconds ?? 60) * 1000;
+/**
+ * Sessions belong to an Identity object, which only its exact credentials lead to. A new proof of the same
+ * credentials has new sessions, and so sees the account's present groups.
+ */
+export class SessionPool {
+  readonly health = new Health((server) => this.#probe(server));
+  onRefusal: (identity: Identity, server: ServerAddress) => void = ignore;
+  readonly #settings: ConnectSettings;
+  readonly #open = new Map<Session, Owner>();
+  /** By server. A refused session stays here, so that the server is not asked again. */
+  readonly #byIdentity = new WeakMap<Identity, Map<string, Session>>();
+  readonly #closing = new AbortController();
+  readonly #timer: NodeJS.Timeout;
+
+  constructor(settings: ConnectSettings) {
+    this.#settings = settings;
+    const idleMs = (settings.smb?.idleSeconds ?? 60) * 1000;
     this.#timer = setInterval(() => this.#expire(Date.now() - idleMs), Math.min(idleMs, 5000)).unref();
+    setMaxListeners(0, this.#closing.signal);
   }
 
   acquire(server: ServerAddress, identity: Identity): Session {
-    if (this.#closed) throw new DavError(503, 'The gateway is shutting down.');
-    const { guest, username, domain, password } = identity;
-    const login = JSON.stringify([server.key, guest, username, domain, password]);
-    const key = createHmac('sha256', this.#secret).update(login).digest('base64');
-    const session = this.#sessions.get(key) ?? this.#open(key, server, identity);
+    if (this.#closing.signal.aborted) throw new DavError(503, 'The gateway is shutting down.');
+    const session = this.#byIdentity.get(identity)?.get(server.key) ?? this.#connect(server, identity);
     session.users++;
     return session;
   }
 
   async close(): Promise<void> {
-    this.#closed = true;
+    this.#closing.abort();
     clearInterval(this.#timer);
-    await Promise.all([...this.#sessions.keys()].map((key) => this.#end(key)));
+    await Promise.all([...this.#open.keys()].map((session) => this.#end(session)));
   }
 
-  #open(key: string, { host, port }: ServerAddress, { guest, username, domain, password }: Identity): Session {
-    const { maxSessions = 1000, timeoutSeconds = 60, connectTimeoutSeconds = 10 } = this.#options;
-    if (this.#sessions.size >= maxSessions) this.#makeRoom();
-    const { signing, encryption, minDialect, maxDialect } = this.#options;
-    const session = new Session(
-      SmbClient.connect({
-        host,
-        port,
-        ...(guest ? { guest } : { username, domain, password }),
-        signing,
-        encryption,
-        minDialect,
-        maxDialect,
-        timeout: timeoutSeconds * 1000,
-        connectTimeout: connectTimeoutSeconds * 1000,
-      }),
+  #connect(server: ServerAddress, identity: Identity): Session {
+    if (this.#open.size >= (this.#settings.smb?.maxSessions ?? 1000)) this.#makeRoom();
+    const session = new Session(connectAs(server, identity, this.#settings, this.#closing.signal));
+    this.#open.set(session, { identity, server });
+    this.#byIdentity.set(identity, (this.#byIdentity.get(identity) ?? new Map()).set(server.key, session));
+    session.client.then(
+      () => this.health.heardFrom(server),
+      (error) => {
+        if (!hasCode(error, 'EAUTH')) return this.#forget(session);
+        this.#open.delete(session);
+        this.health.heardFrom(server);
+        this.onRefusal(identity, server);
+      },
     );
-    this.#sessions.set(key, session);
-    session.client.catch(() => this.#sessions.get(key) === session && this.#sessions.delete(key));
     return session;
   }
 
-  #makeRoom(): void {
-    const idle = [...this.#sessions].filter(([, session]) => session.users === 0);
-    const [oldest] = idle.sort(([, a], [, b]) => a.idleSince - b.idleSince);
-    if (!oldest)
-      throw new DavError(503, 'The gateway has too many users at once.', { headers: { 'retry-after': '5' } });
-    void this.#end(oldest[0]);
-  }
-
-  #expire(before: number): void {
-    for (const [key, session] of this.#sessions) {
-      if (session.users === 0 && session.idleSince <= before) void this.#end(key);
+  /** A null session costs no account an attempt, and being refused one is an answer too. */
+  async #probe(server: ServerAddress): Promise<boolean> {
+    if (this.#closing.signal.aborted) return false;
+    try {
+      (await connectAnonymously(server, this.#settings, this.#closing.signal)).destroy();
+      return true;
+    } catch (error) {
+      return !hasCode(error, 'ETIMEDOUT', 'EHOSTUNREACH', 'ENOTFOUND');
     }
   }
 
-  async #end(key: string): Promise<void> {
-    const session = this.#sessions.get(key);
-    this.#sessions.delete(key);
-    await session?.client.then((client) => client.close()).catch(ignore);
+  #makeRoom(): void {
+    const [oldest] = [...this.#open.keys()]
+      .filter(({ users }) => users === 0)
+      .sort((a, b) => a.idleSince - b.idleSince);
+    if (!oldest)
+      throw new DavError(503, 'The gateway has too many users at once.', { headers: { 'retry-after': '5' } });
+    void this.#end(oldest);
+  }
+
+  #expire(before: number): void {
+    const now = performance.now();
+    for (const [session, { identity }] of this.#open) {
+      if (session.users === 0 && (session.idleSince <= before || identity.expires <= now)) void this.#end(session);
+    }
+  }
+
+  #forget(session: Session): void {
+    const owner = this.#open.get(session);
+    this.#open.delete(session);
+    if (owner) this.#byIdentity.get(owner.identity)?.delete(owner.server.key);
+  }
+
+  async #end(session: Session): Promise<void> {
+    this.#forget(session);
+    await session.client.then((client) => client.close()).catch(ignore);
   }
 }
