@@ -8,7 +8,7 @@ export interface Server {
   port: number;
   /** `host:port` */
   name: string;
-  /** The shares that the configuration names. */
+  /** The shares that the configuration names, as `share` or `share/folder`. */
   shares: string[];
   /** Whether it also asks for all of the server's shares. */
   discover: boolean;
@@ -18,17 +18,17 @@ export interface Server {
 export function serversOf(addresses: string[], defaultPort: number): Server[] {
   const servers = new Map<string, Server>();
   for (const address of addresses) {
-    const { host, port = defaultPort, share } = parseShareUrl(address);
+    const { host, port = defaultPort, share, path } = parseShareUrl(address);
     const name = `${net.isIPv6(host) ? `[${host}]` : host}:${port}`.toLowerCase();
     const server = servers.get(name) ?? { host, port, name, shares: [], discover: false };
     servers.set(name, server);
     if (share === undefined) server.discover = true;
-    else server.shares.push(share);
+    else server.shares.push(path ? `${share}/${path}` : share);
   }
   return [...servers.values()];
 }
 
-/** The home pattern's server, unless that too depends on the user. */
+/** The server of the home pattern, if there is one. */
 export function homeServer({ home }: Config['shares']): string[] {
   const server = /^(?:smb:)?[/\\]{2}[^/\\%]+(?=[/\\])/i.exec(home ?? '');
   return server ? [server[0]] : [];

@@ -68,3 +68,8 @@ test.each([
   const config = loadConfig({ env: { SMBDAV_SHARES_ROOT: '//files', ...env } });
   expect([...clearTextRisks(config, address)].join()).toMatch(warning);
 });
+
+test('the warning is printed at the start, whatever the log level', async () => {
+  const server = await startServe([samba.unc()], { ...LDAP, SMBDAV_LOG_LEVEL: 'none' });
+  expect(server.stderr).toMatch(/^WARNING: PASSWORDS CROSS THE NETWORK IN THE CLEAR/);
+});

@@ -1,21 +1,22 @@
 import type { Config } from '@smbdav/config';
 import { print } from '../messages.js';
 import { homeServer, serversOf } from '../servers.js';
-import { askPassword, releaseInput } from '../terminal.js';
+import { releaseInput } from '../terminal.js';
 import { checkLocal } from './local.js';
+import { checkLogin, loginRules } from './login.js';
 import { checkServer } from './smb-server.js';
 import { CheckFailed, failed } from './steps.js';
 
 async function walk(config: Config, user: string | undefined): Promise<void> {
+  const rules = loginRules(config);
   await checkLocal(config);
-  const { auth, shares, smb } = config;
-  const password = user === undefined ? '' : await askPassword(user);
-  const guest = auth.anonymous === 'never' ? undefined : { guest: true };
-  const login = user === undefined ? guest : { username: user, password };
+  const { login, home } = await checkLogin(config, rules, user);
 
+  const { shares, smb } = config;
+  const homes = home ? [home] : login?.username ? [] : homeServer(shares);
   let usable = 0;
-  for (const server of serversOf([...shares.root, ...shares.byServer, ...homeServer(shares)], smb.port)) {
-    usable += await checkServer(server, smb, login);
+  for (const server of serversOf([...shares.root, ...shares.byServer, ...homes], smb.port)) {
+    usable += await checkServer(server, config, login);
   }
   if (login && usable === 0) failed('shares', 'none is open to this login', 'Grant access on the server.');
 }

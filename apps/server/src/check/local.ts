@@ -5,15 +5,11 @@ import { dirname } from 'node:path';
 import type { Config } from '@smbdav/config';
 import { Certificate } from '../serve/certificate.js';
 import { clearTextRisks } from '../serve/clear-text.js';
-import { failed, passed, warned } from './steps.js';
+import { attempt, failed, passed, warned } from './steps.js';
 
 function checkCertificate(tls: NonNullable<Config['tls']>): void {
-  let expires: Date;
-  try {
-    ({ expires } = new Certificate(tls));
-  } catch (error) {
-    failed('tls', error, 'Name a PEM certificate and its key, both readable by this user.');
-  }
+  const fix = 'Name a PEM certificate and its key, both readable by this user.';
+  const { expires } = attempt('tls', fix, () => new Certificate(tls));
   if (expires < new Date()) failed('tls', `the certificate expired at ${expires.toISOString()}`, 'Renew it.');
   passed('tls', `the certificate is valid until ${expires.toISOString()}`);
 }

@@ -1,7 +1,8 @@
 // One SMB server, step by step: name, connection, dialect, login, shares.
 import { lookup } from 'node:dns/promises';
 import type { Config } from '@smbdav/config';
-import { type ConnectOptions, SmbClient, SmbError } from '@smbdav/smb-client';
+import { connectAnonymously, connectAs, type SmbLogin, serverAt } from '@smbdav/dav-gateway/internal';
+import { type SmbClient, SmbError } from '@smbdav/smb-client';
 import { codeOf, messageOf } from '../messages.js';
 import { probe, type Server } from '../servers.js';
 import { failed, passed, skipped, warned } from './steps.js';
@@ -32,15 +33,6 @@ async function reach(server: Server, { connectTimeoutSeconds }: Config['smb']): 
   passed('connection', `${address}, port ${server.port}`);
 }
 
-function connect({ host, port }: Server, smb: Config['smb'], options: ConnectOptions): Promise<SmbClient> {
-  const { signing, encryption, minDialect, maxDialect } = smb;
-  const timeouts = {
-    timeout: Math.ceil(smb.timeoutSeconds * 1000),
-    connectTimeout: Math.ceil(smb.connectTimeoutSeconds * 1000),
-  };
-  return SmbClient.connect({ host, port, signing, encryption, minDialect, maxDialect, ...timeouts, ...options });
-}
-
 /** Passes the dialect step if the failure came after it. */
 function judgeDialect(error: unknown, { minDialect, maxDialect }: Config['smb']): void {
   const range = `SMB ${minDialect} to ${maxDialect}`;
@@ -52,11 +44,11 @@ function judgeDialect(error: unknown, { minDialect, maxDialect }: Config['smb'])
   failed('dialect', error, `${widen}Check that this port is an SMB server's, and enable one of ${range} on it.`);
 }
 
-function loginFix(error: unknown, login: ConnectOptions): string {
+function loginFix(error: unknown, login: SmbLogin): string {
   if (codeOf(error) === 'ESECURITY') {
     return 'Make smb.signing, smb.encryption and smb.maxDialect agree with the server. Guests can have neither.';
   }
-  if (login.guest) return 'Allow guests on the server (Samba: map to guest = bad user), or set auth.anonymous: never.';
+  if (login.guest) return 'Allow guests on the server, or set auth.anonymous: never.';
   const status = (error instanceof SmbError && error.status) || '';
   return (
     LOGIN_FIXES.find(([pattern]) => pattern.test(status))?.[1] ??
@@ -64,10 +56,10 @@ function loginFix(error: unknown, login: ConnectOptions): string {
   );
 }
 
-async function logIn(server: Server, smb: Config['smb'], login: ConnectOptions): Promise<SmbClient> {
+async function logIn({ host, port }: Server, config: Config, login: SmbLogin): Promise<SmbClient> {
   const who = login.guest ? 'guest' : [login.domain, login.username].filter(Boolean).join('\\');
-  const client = await connect(server, smb, login).catch((error) => {
-    judgeDialect(error, smb);
+  const client = await connectAs(serverAt(host, port), login, config).catch((error) => {
+    judgeDialect(error, config.smb);
     return failed('login', `${who}: ${messageOf(error)}`, loginFix(error, login));
   });
   const { dialect, mechanism, cipher, signing } = client.info;
@@ -81,10 +73,11 @@ const visibleShares = async (client: SmbClient) =>
   (await client.listShares()).filter(({ type, hidden }) => type === 'disk' && !hidden).map(({ name }) => name);
 
 /** Whether this user may list the share. That some may not is no fault of the configuration. */
-async function tryShare(client: SmbClient, server: Server, name: string): Promise<boolean> {
-  const address = `//${server.host}/${name}`;
+async function tryShare(client: SmbClient, server: Server, place: string): Promise<boolean> {
+  const address = `//${server.host}/${place}`;
+  const [name = '', ...folders] = place.split('/');
   try {
-    await (await (await client.share(name)).opendir('')).close();
+    await (await (await client.share(name)).opendir(folders.join('/'))).close();
     passed('share', address);
     return true;
   } catch (error) {
@@ -96,18 +89,20 @@ async function tryShare(client: SmbClient, server: Server, name: string): Promis
     if (codeOf(error) === 'ESECURITY') failed('share', cause, 'Raise smb.maxDialect to 3.1.1, and log in as a user.');
     const others = await visibleShares(client).catch((): string[] => []);
     if (codeOf(error) !== 'ENOENT' || others.includes(name)) {
-      failed('share', cause, "Check on the server that the share's folder exists and can be read.");
+      failed('share', cause, 'Check on the server that the folder exists and can be read.');
     }
     return failed('share', cause, `Correct the share's name. The server lists: ${others.join(', ') || 'none'}.`);
   }
 }
 
 /** Gives the number of shares that could be listed. Without a `login` it stops after the dialect. */
-export async function checkServer(server: Server, smb: Config['smb'], login?: ConnectOptions): Promise<number> {
+export async function checkServer(server: Server, config: Config, login?: SmbLogin): Promise<number> {
+  const { smb } = config;
   await reach(server, smb);
   if (!login) {
     try {
-      const client = await connect(server, smb, { anonymous: true, signing: 'auto', encryption: 'auto' });
+      const unprotected = { smb: { ...smb, signing: 'auto', encryption: 'auto' } } as const;
+      const client = await connectAnonymously(serverAt(server.host, server.port), unprotected);
       passed('dialect', `SMB ${client.info.dialect}`);
       await client.close();
     } catch (error) {
@@ -117,7 +112,7 @@ export async function checkServer(server: Server, smb: Config['smb'], login?: Co
     return 0;
   }
 
-  const client = await logIn(server, smb, login);
+  const client = await logIn(server, config, login);
   try {
     let usable = 0;
     if (server.discover) {

@@ -13,3 +13,12 @@ export function failed(step: string, cause: unknown, fix: string): never {
   print([line('FAIL', step, messageOf(cause)), line('', 'fix:', fix)]);
   throw new CheckFailed();
 }
+
+/** Gives what `action` gives, or fails the step with what it throws. */
+export function attempt<T>(step: string, fix: string, action: () => T): T {
+  try {
+    return action();
+  } catch (error) {
+    return failed(step, error, fix);
+  }
+}
