@@ -14,6 +14,7 @@ export default defineConfig({
   oxc: { target: 'node20' },
   test: {
     include: ['{packages,apps}/*/test/**/*.test.ts', 'test/**/*.test.ts'],
+    globalSetup: ['scripts/bundle-browser.js'],
     setupFiles: ['test/fixtures/setup.js'],
     testTimeout: 60_000,
     hookTimeout: 120_000,

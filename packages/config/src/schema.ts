@@ -133,6 +133,8 @@ export const configSchema = section({
   web: section({
     enabled: flag.default(true).describe('Whether a browser gets a page for a folder.'),
     allowDelete: flag.default(false).describe('Whether that page has delete buttons.'),
+    sessionHours: z.number().positive().max(8760).default(12).describe('How long a sign-in with the form lasts.'),
+    officeSignIn: flag.default(false).describe('Whether Office gets the sign-in form in place of a Basic challenge.'),
   }).prefault({}),
   cluster: section({
     ...secret('redisUrl', url('redis', 'rediss'), 'The Redis through which several gateways work as one.'),

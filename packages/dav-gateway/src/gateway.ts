@@ -12,6 +12,8 @@ import { type ChangeBus, LocalChangeBus } from './storage/change-bus.js';
 import { SessionPool } from './storage/pool.js';
 import { Storage } from './storage/storage.js';
 import type { Change, MetadataReader } from './storage/types.js';
+import { MemorySessionStore } from './web/session-store.js';
+import { Web } from './web/web.js';
 
 /** The parts that outlast a request, and the one place where they are put together. */
 export class Gateway {
@@ -24,6 +26,8 @@ export class Gateway {
   readonly namespace: Namespace;
   readonly locks: Locks;
   readonly cluster: Cluster | undefined;
+  /** Undefined if `web.enabled` is false. */
+  readonly web: Web | undefined;
   readonly #pool: SessionPool;
   readonly #changes: ChangeBus;
   readonly #cache: MetadataCache | undefined;
@@ -57,6 +61,9 @@ export class Gateway {
     this.#cache = options.cache?.enabled === false ? undefined : new MetadataCache(this.#changes);
     this.locks = locks;
     this.cluster = cluster;
+    this.web =
+      options.web?.enabled === false ? undefined : new Web(this, cluster?.sessions ?? new MemorySessionStore());
+    this.authenticator.sessionLookup = this.web?.loginOf.bind(this.web);
   }
 
   /** How many of a URL's segments lead to the top level. Undefined if the gateway does not serve it. */

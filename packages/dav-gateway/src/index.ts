@@ -1,2 +1,10 @@
-export type { AuthOptions, DavGatewayOptions, LdapOptions, LockOptions, ShareOptions, SmbOptions } from './options.js';
+export type {
+  AuthOptions,
+  DavGatewayOptions,
+  LdapOptions,
+  LockOptions,
+  ShareOptions,
+  SmbOptions,
+  WebOptions,
+} from './options.js';
 export { davGateway, davGateway as default } from './plugin.js';

@@ -84,6 +84,17 @@ export interface LockOptions {
   maxPerUser?: number | undefined;
 }
 
+export interface WebOptions {
+  /** With `false` there is no page, sign-in form or zip download. Default true. */
+  enabled?: boolean | undefined;
+  /** Whether the page offers to delete. WebDAV clients can delete either way. Default false. */
+  allowDelete?: boolean | undefined;
+  /** How long a sign-in with the form lasts. Default 12. */
+  sessionHours?: number | undefined;
+  /** Whether Office gets the sign-in form ([MS-OFBA]) in place of a Basic challenge. Default false. */
+  officeSignIn?: boolean | undefined;
+}
+
 /** The options of `app.register(davGateway, options)`. The gateway reads no configuration file and no environment. */
 export interface DavGatewayOptions {
   /** With `false`, every request gets 404. Default true. */
@@ -101,7 +112,7 @@ export interface DavGatewayOptions {
   /** The metadata cache. */
   cache?: { enabled?: boolean | undefined } | undefined;
   /** The page that a browser gets for a folder. */
-  web?: { enabled?: boolean | undefined; allowDelete?: boolean | undefined } | undefined;
+  web?: WebOptions | undefined;
   /** What several gateways share. */
   cluster?: { redisUrl?: string | undefined } | undefined;
   /** How long a request or response body may stand still before its connection is closed. Default 120. */

@@ -1,8 +1,6 @@
 import { isUtf8 } from 'node:buffer';
 import type { Credentials } from './identity.js';
 
-export type BasicLogin = Credentials;
-
 /** The login in an Authorization header. Any other scheme, such as Office's empty `Bearer`, counts as none. */
 export function parseBasic(authorization: string | undefined): Credentials | undefined {
   const encoded = authorization && /^basic +([a-z0-9+/]+=*)$/i.exec(authorization)?.[1];

@@ -16,6 +16,7 @@ import { isStored } from '../namespace/resource.js';
 import { formatHref, parsePath } from '../protocol/path.js';
 import { toDavError } from '../storage/errors.js';
 import type { Storage } from '../storage/storage.js';
+import { isZipRequest, sendZip } from '../web/zip.js';
 import type { Exchange } from './exchange.js';
 import { sendError } from './response.js';
 
@@ -35,7 +36,9 @@ export const METHODS: Record<string, (exchange: Exchange) => Promise<void> | voi
   UNLOCK: unlock,
 };
 
-function refuseMethod(): never {
+/** The page posts a selection that it wants as a zip. */
+function otherMethod(exchange: Exchange): Promise<void> {
+  if (exchange.request.method === 'POST' && isZipRequest(exchange)) return sendZip(exchange);
   throw new DavError(405, 'This method is not supported.');
 }
 
@@ -43,7 +46,13 @@ function refuseMethod(): never {
 const wantsPage = ({ method, headers }: FastifyRequest, names: readonly string[]) =>
   method === 'GET' && (names.length === 0 || headers.accept?.startsWith('text/html'));
 
-function fail(gateway: Gateway, request: FastifyRequest, reply: FastifyReply, thrown: unknown, storage?: Storage) {
+async function fail(
+  gateway: Gateway,
+  request: FastifyRequest,
+  reply: FastifyReply,
+  thrown: unknown,
+  storage?: Storage,
+) {
   let error = toDavError(thrown);
   const level = error.status === 500 ? 'error' : error.status > 500 ? 'warn' : 'debug';
   request.log[level](
@@ -52,13 +61,14 @@ function fail(gateway: Gateway, request: FastifyRequest, reply: FastifyReply, th
   );
   error = gateway.authenticator.refusalFor(error, storage?.identity);
   if (error.status === 405) reply.header('allow', ALLOW.replace(`, ${request.method}`, ''));
-  sendError(reply, error);
+  if (!(await gateway.web?.answerError(request, reply, error, storage?.identity))) sendError(reply, error);
 }
 
 export async function dispatch(gateway: Gateway, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
   const { headers } = request.raw;
   let storage: Storage | undefined;
   try {
+    if (await gateway.web?.answer(request, reply)) return reply;
     // Explorer asks before it has credentials. The answer is the same for every path, so it reveals nothing.
     if (request.method === 'OPTIONS' && headers.authorization === undefined) {
       options(reply);
@@ -76,10 +86,10 @@ export async function dispatch(gateway: Gateway, request: FastifyRequest, reply:
     const resource = await gateway.resolve(url, baseLength, storage);
     await gateway.cluster?.admit(request.method);
     if (isStored(resource)) await gateway.locks.holds.resume(storage, resource.location.share.server);
-    const method = METHODS[request.method] ?? refuseMethod;
+    const method = METHODS[request.method] ?? otherMethod;
     await method({ gateway, request, reply, headers, storage, cached: gateway.cachedView(storage), resource });
   } catch (error) {
-    fail(gateway, request, reply, error, storage);
+    await fail(gateway, request, reply, error, storage);
   } finally {
     storage?.close();
   }

@@ -16,6 +16,9 @@ import { Preconditions } from './preconditions.js';
 
 const validators = ({ etag }: Entry) => ({ etag, 'cache-control': 'private, no-cache' });
 
+/** A browser's player fetches the file again, which works only from the file's own origin. Script stays off. */
+const sandboxFor = (type: string) => (/^(audio|video)\/[^+]*$/.test(type) ? 'sandbox allow-same-origin' : 'sandbox');
+
 function fileHeaders(entry: Entry): OutgoingHttpHeaders {
   const type = contentTypeOf(entry.name);
   return {
@@ -26,7 +29,7 @@ function fileHeaders(entry: Entry): OutgoingHttpHeaders {
     'accept-ranges': 'bytes',
     'x-content-type-options': 'nosniff',
     // A file from a share must not run script as this site. Browsers show no PDF in a sandbox.
-    ...(type !== 'application/pdf' && { 'content-security-policy': 'sandbox' }),
+    ...(type !== 'application/pdf' && { 'content-security-policy': sandboxFor(type) }),
   };
 }
 

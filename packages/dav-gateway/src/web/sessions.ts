@@ -1,7 +1,7 @@
 // A session must give the password back, since every SMB logon needs it. So the cookie holds a random secret, and
 // the store holds the login encrypted under one key derived from that secret, filed under another.
 import { createCipheriv, createDecipheriv, createHmac, randomBytes } from 'node:crypto';
-import type { BasicLogin } from '../auth/basic.js';
+import type { Credentials } from '../auth/identity.js';
 import type { SessionStore } from './session-store.js';
 
 /** A record is `VERSION.base64url(nonce, tag, ciphertext)`. The version is a part of its id too. */
@@ -11,7 +11,7 @@ const NONCE_BYTES = 12;
 const TAG_BYTES = 16;
 const SECRET = /^[\w-]{43}$/;
 
-interface Content extends BasicLogin {
+interface Content extends Credentials {
   /** Milliseconds since 1970. It is sealed, so that whoever can write to the store cannot prolong a session. */
   readonly expires: number;
 }
@@ -55,14 +55,14 @@ export class Sessions {
   }
 
   /** Gives the secret for the cookie. */
-  async start({ name, password }: BasicLogin): Promise<string> {
+  async start({ name, password }: Credentials): Promise<string> {
     const secret = randomBytes(32).toString('base64url');
     const record = seal(secret, { name, password, expires: Date.now() + this.lifetimeMs });
     await this.#store.add(idOf(secret), record, this.lifetimeMs);
     return secret;
   }
 
-  async find(secret: string): Promise<BasicLogin | undefined> {
+  async find(secret: string): Promise<Credentials | undefined> {
     const record = SECRET.test(secret) ? await this.#store.get(idOf(secret)) : undefined;
     const content = record === undefined ? undefined : unseal(secret, record);
     return content && content.expires > Date.now() ? { name: content.name, password: content.password } : undefined;
