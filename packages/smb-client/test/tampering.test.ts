@@ -54,6 +54,15 @@ test('a write whose answer was tampered with has an unknown outcome', async () =
   expect(await failure(share.writeFile('file', 'x'))).toMatchObject({ code: 'ESECURITY', outcomeUnknown: true });
 });
 
+test('a CLOSE that was damaged on the way does not leave the file open', async () => {
+  const { share, proxy } = await proxied(samba, { signing: 'required' });
+  const file = await share.open('file', 'w', { share: [] });
+  proxy.onRequest = each('CLOSE', flip(50), 1);
+  await file.close();
+  expect(proxy.messages('server', 'CLOSE').map(statusOf).slice(-2)).toEqual([0xc0000022, 0]);
+  expect(await share.readFile('file', 'utf8')).toBe('');
+});
+
 test('on 3.1.1, a changed negotiation is found out at login', async () => {
   expect((await connectThrough({ onResponse: each('NEGOTIATE', flip(72)) })).code).toBe('ESECURITY');
   expect((await connectThrough({ onRequest: each('NEGOTIATE', flip(76)) })).code).toBe('ESECURITY');

@@ -8,6 +8,7 @@ import { type Created, closeRequest } from '../wire/create.js';
 import type { FileInfo } from '../wire/info.js';
 import { decodeRead, decodeWrite, readRequest, writeRequest } from '../wire/io.js';
 import { assertSuccess, Command, type Request, type Response } from '../wire/message.js';
+import { Status } from '../wire/status.js';
 import type { Operation } from './operations.js';
 
 /** Large enough that the cost of a request vanishes, and small enough to keep several in flight. */
@@ -93,7 +94,7 @@ export class OpenFile {
   /** A failure counts only if the file was changed: the server may then not have stored the change. */
   close(): Promise<void> {
     if (!this.#closing) {
-      const closed = this.tree.send(closeRequest(this.id)).then(assertSuccess);
+      const closed = this.#sendClose().then(assertSuccess);
       this.#closing = this.#changed ? closed : closed.catch(ignore);
       this.#onClose(this);
     }
@@ -117,5 +118,13 @@ export class OpenFile {
     }
     await this.close();
     return result;
+  }
+
+  /** A request whose signature was damaged on the way is denied ([MS-SMB2] 3.3.5.2.4), and the file stays open. */
+  async #sendClose(): Promise<Response> {
+    const first = await this.tree.send(closeRequest(this.id));
+    if (first.status !== Status.ACCESS_DENIED) return first;
+    const second = await this.tree.send(closeRequest(this.id));
+    return second.status === Status.SUCCESS ? second : first;
   }
 }
