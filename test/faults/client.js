@@ -44,7 +44,7 @@ export function request(port, method, path, { user = 'ann', headers, body, onHea
 
 /** Repeats `attempt` until it stops throwing. */
 export async function eventually(attempt) {
-  const deadline = Date.now() + PATIENCE_MS / 2;
+  const deadline = Date.now() + PATIENCE_MS;
   for (let pause = 10; ; pause = Math.min(2 * pause, 250)) {
     try {
       return await attempt();

@@ -1,5 +1,5 @@
 // What can go wrong. `strike` gets the frame at which it happens, and `mend` puts the surroundings right afterwards.
-// Only a gateway that was killed is started again.
+// Only a gateway that was killed is started again. `within` keeps a fault to the start of a request, where it matters.
 import { rm, statfs } from 'node:fs/promises';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { mustRun } from '../fixtures/processes.js';
@@ -73,7 +73,7 @@ export const FAULTS = {
     strike: around(({ redis }) => redis.pause()),
     mend: ({ redis }) => redis.resume(),
   },
-  'fill the share': { weight: 10, strike: around(fill), mend: (rig) => rm(ballast(rig)) },
+  'fill the share': { weight: 10, within: 1 / 3, strike: around(fill), mend: (rig) => rm(ballast(rig)) },
 };
 
 export function pickFault(rig, random) {

@@ -14,9 +14,11 @@ const rootedAt = (files, root) =>
     Object.entries(select(files, (path) => isAt(path, root))).map(([p, d]) => [p.slice(root.length), d]),
   );
 
+export const plainFiles = (files) => select(files, (path) => !path.includes('~smbdav-'));
+
 /** The files without the gateway's own. What was set aside counts under its name while that is free. */
 export function withoutWorkFiles(files) {
-  const plain = select(files, (path) => !path.includes('~smbdav-'));
+  const plain = plainFiles(files);
   const restored = Object.entries(select(files, (path) => ASIDE.test(path)))
     .map(([path, data]) => [path.replace(ASIDE, ''), data])
     .filter(([path]) => !Object.keys(plain).some((other) => isAt(other, path.split('/', 2).join('/'))));

@@ -57,6 +57,7 @@ async function runFaults() {
     rows[fault][answer] = (rows[fault][answer] ?? 0) + 1;
   }
   console.table(rows);
+  console.log(`${results.filter(({ setAside }) => setAside).length} left a name free until its folder was listed.`);
   const passed = results.filter(({ problems }) => problems.length === 0).length;
   console.log(`${passed} of ${settings.faults} faults passed, in ${Math.round((Date.now() - started) / 1000)} s.`);
   return passed === settings.faults;

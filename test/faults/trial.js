@@ -3,7 +3,7 @@ import { mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from 'nod
 import { dirname, join, relative } from 'node:path';
 import { eventually, LOCK_BODY, must, namesIn } from './client.js';
 import { FAULTS } from './faults.js';
-import { checkAnswer, checkDisk, withoutWorkFiles } from './invariants.js';
+import { checkAnswer, checkDisk, plainFiles, withoutWorkFiles } from './invariants.js';
 import { OPERATIONS } from './operations.js';
 import { seeded } from './random.js';
 
@@ -114,8 +114,7 @@ class Trial {
       }
     }
     if (!this.listed) {
-      const disk = Object.entries(this.readDisk()).filter(([path]) => !path.includes('~smbdav-'));
-      const problem = checkDisk(plan, response, Object.fromEntries(disk));
+      const problem = checkDisk(plan, response, plainFiles(this.readDisk()));
       this.note(problem && `after a listing, ${problem}`);
       this.listed = true;
     }
@@ -152,7 +151,9 @@ class Trial {
     for (const share of SHARES) rmSync(this.onDisk(share), { recursive: true, force: true, maxRetries: 5 });
     const { struck, frames, problems } = this;
     const sizes = Object.entries(disk).map(([path, { length }]) => `${path}: ${length}`);
-    return { status: response.status, struck, frames, problems, disk: sizes.slice(0, 20) };
+    // The target's name was free, and its old content under another, until the folder was listed.
+    const setAside = checkDisk(plan, response, plainFiles(disk)) !== undefined;
+    return { status: response.status, setAside, struck, frames, problems, disk: sizes.slice(0, 20) };
   }
 }
 
@@ -171,7 +172,8 @@ async function framesOf(rig, operation) {
 
 /** Makes `fault` happen during `operation`, at a frame and byte that `seed` chooses. Gives what came of it. */
 export async function runTrial(rig, { operation, fault, seed }) {
-  let at = seeded(`frame ${seed}`).below(await framesOf(rig, operation));
+  const frames = (await framesOf(rig, operation)) * (FAULTS[fault].within ?? 1);
+  let at = seeded(`frame ${seed}`).below(Math.ceil(frames));
   for (;;) {
     const result = await new Trial(rig, operation, seed).run(fault, at);
     if (result.struck || result.problems.length > 0) return { rig: rig.name, operation, fault, seed, ...result };

@@ -56,8 +56,9 @@ export class Gateway {
     this.stallMs = (options.stallSeconds ?? 120) * 1000;
     this.#pool = new SessionPool(options);
     this.namespace = new Namespace(options, this.#pool.health);
-    this.authenticator = new Authenticator(options, this.#pool, this.namespace, new MemoryThrottleStore());
-    this.#changes = new LocalChangeBus();
+    const throttle = cluster?.throttle ?? new MemoryThrottleStore();
+    this.authenticator = new Authenticator(options, this.#pool, this.namespace, throttle);
+    this.#changes = cluster?.changes ?? new LocalChangeBus();
     this.#cache = options.cache?.enabled === false ? undefined : new MetadataCache(this.#changes);
     this.locks = locks;
     this.cluster = cluster;

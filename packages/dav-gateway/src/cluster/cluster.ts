@@ -1,15 +1,19 @@
 import type { FastifyBaseLogger } from 'fastify';
+import type { ThrottleStore } from '../auth/throttle.js';
 import { LocalHolds, NO_HOLDS } from '../locks/holds.js';
 import { DEFAULT_MAX_PER_USER, type Locks } from '../locks/locks.js';
 import type { LockOptions } from '../options.js';
+import type { ChangeBus } from '../storage/change-bus.js';
 import { ignore } from '../storage/errors.js';
 import type { SessionStore } from '../web/session-store.js';
+import { RedisChangeBus } from './change-bus.js';
 import { SharedHolds } from './holds.js';
 import { RedisLink } from './link.js';
 import { RedisLockStore } from './lock-store.js';
 import { LockTable } from './lock-table.js';
 import { RedisMutex } from './mutex.js';
 import { RedisSessionStore } from './session-store.js';
+import { RedisThrottleStore } from './throttle-store.js';
 
 const CHANGES = new Set(['PUT', 'DELETE', 'MKCOL', 'COPY', 'MOVE', 'PROPPATCH', 'LOCK', 'UNLOCK']);
 
@@ -17,6 +21,8 @@ const CHANGES = new Set(['PUT', 'DELETE', 'MKCOL', 'COPY', 'MOVE', 'PROPPATCH', 
 export class Cluster {
   readonly locks: Locks;
   readonly sessions: SessionStore;
+  readonly throttle: ThrottleStore;
+  readonly changes: ChangeBus;
   readonly #link: RedisLink;
   readonly #table: LockTable;
 
@@ -40,6 +46,8 @@ export class Cluster {
         : new SharedHolds({ link, table, store, mutex, local: new LocalHolds(store, mutex, log, []) });
     this.locks = { store, mutex, holds, maxPerUser: options.maxPerUser ?? DEFAULT_MAX_PER_USER };
     this.sessions = new RedisSessionStore(link);
+    this.throttle = new RedisThrottleStore(link);
+    this.changes = new RedisChangeBus(link);
     this.#link = link;
     this.#table = table;
   }

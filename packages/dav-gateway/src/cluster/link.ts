@@ -180,11 +180,6 @@ export class RedisLink extends EventEmitter<Events> {
     if (this.isUp) this.emit('beat');
   }
 
-  /** Why Redis was last found unusable, unless it has been reached since. */
-  get complaint(): string | undefined {
-    return this.#complaint;
-  }
-
   #complain(error: unknown): void {
     const { message } = bare(error);
     const reason = message || ((error as NodeJS.ErrnoException).code ?? 'unknown');

@@ -2,12 +2,19 @@
 import { setImmediate } from 'node:timers/promises';
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
 import { startRedis } from '../../../../test/fixtures/redis.js';
+import { MemoryThrottleStore } from '../../src/auth/throttle.js';
 import { openLocks } from '../../src/locks/locks.js';
+import { LocalChangeBus } from '../../src/storage/change-bus.js';
 import { MemorySessionStore } from '../../src/web/session-store.js';
 import { join, lockOn, recorder, tokens } from './support.js';
 
 async function embedded() {
-  const stores = { locks: await openLocks({}, recorder()), sessions: new MemorySessionStore() };
+  const stores = {
+    locks: await openLocks({}, recorder()),
+    sessions: new MemorySessionStore(),
+    throttle: new MemoryThrottleStore(),
+    changes: new LocalChangeBus(),
+  };
   return { a: stores, b: stores, stop: () => stores.locks.holds.close() };
 }
 
@@ -136,6 +143,41 @@ describe.each([
       await crowd;
       expect(turns).toBeLessThan(5000);
     });
+  });
+
+  describe('the login counter', () => {
+    test('lets just its limit through, even in a race, and says how long to wait', async () => {
+      const waits = await many(12, (gateway) => gateway.throttle.take('race', 5, 60_000));
+      expect(waits.filter((wait) => wait === 0)).toHaveLength(5);
+      expect(waits.filter((wait) => wait > 0 && wait <= 60_000)).toHaveLength(7);
+      expect(await b.throttle.take('other', 5, 60_000)).toBe(0);
+    });
+
+    test('takes attempts back, but gives no credit', async () => {
+      await a.throttle.giveBack('back');
+      expect(await a.throttle.take('back', 1, 60_000)).toBe(0);
+      expect(await b.throttle.take('back', 1, 60_000)).toBeGreaterThan(0);
+      await a.throttle.giveBack('back');
+      expect(await b.throttle.take('back', 1, 60_000)).toBe(0);
+    });
+
+    test('ends with its window, however often it is tried', async () => {
+      await a.throttle.take('window', 1, 200);
+      await expect.poll(() => b.throttle.take('window', 1, 200), { interval: 20 }).toBe(0);
+    });
+  });
+
+  test('the version of the cache is new after each change, and only then', async () => {
+    const seen = new Set([undefined]);
+    for (let i = 0; i < 20; i++) {
+      const version = await b.changes.version();
+      expect(seen).not.toContain(version);
+      expect(await b.changes.version()).toBe(version);
+      seen.add(version);
+      // A question that is already on its way must not answer for a later one.
+      void b.changes.version();
+      await either(i).changes.announce();
+    }
   });
 
   test('a session is found until it is deleted or its time is up', async () => {

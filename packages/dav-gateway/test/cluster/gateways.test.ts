@@ -104,6 +104,13 @@ test('a change through one gateway shows at once on the other', async () => {
   expect(await view()).toEqual([]);
 });
 
+test('failed logins count over both gateways', async () => {
+  const guess = (gateway, i) => gateway.status('GET', url(), { user: 'eve', password: `guess ${i}` });
+  for (const [i, gateway] of [a, b, a, b, a].entries()) expect(await guess(gateway, i)).toBe(401);
+  expect(await guess(b, 5)).toBe(429);
+  expect((await b.get(url())).status).toBe(200);
+});
+
 test('with Redis down, reads go on and changes get 503; then all resumes, with the lock', async () => {
   const [smb, lock] = [await site.smb(), await a.lock(url())];
   await redis.kill();

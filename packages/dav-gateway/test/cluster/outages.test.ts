@@ -47,6 +47,10 @@ describe.concurrent('Redis', () => {
       const attempts = [acquire(a, refused), a.locks.mutex.run(['X'], act), a.admit('UNLOCK'), a.sessions.get('id')];
       expect(await Promise.all(attempts.map(statusOf))).toEqual([503, 503, 503, 503]);
       expect(await a.locks.store.find('s/A')).toEqual([lock]);
+      await a.changes.announce();
+      expect(await a.changes.version()).toBeUndefined();
+      expect(await a.throttle.take('ann', 1, 60_000)).toBe(0);
+      expect(await a.throttle.take('ann', 1, 60_000)).toBeGreaterThan(0);
       await (how === 'refuses' ? redis.start() : redis.resume());
       await Promise.all([writable(a), writable(b)]);
       expect(await b.locks.store.all()).toEqual([lock]);
@@ -152,8 +156,11 @@ describe.concurrent('Redis', () => {
   });
 
   test('cannot be used: the log says why, without the password', async ({ expect, world: { redis, another } }) => {
-    await redis.cli('ACL', 'SETUSER', 'dav', 'on', '>right-Secret', '~smbdav:*', '&smbdav:*', '+@all');
+    const rights = ['+@all', '-@dangerous', '+info'];
+    await redis.cli('ACL', 'SETUSER', 'dav', 'on', '>right-Secret', '~smbdav:*', '&smbdav:*', ...rights);
     const address = `127.0.0.1:${redis.port}`;
+    const allowed = await another(`redis://dav:right-Secret@${address}`);
+    expect(await allowed.locks.mutex.run(['X'], () => acquire(allowed, lockOn('s/A')))).toBe('granted');
     const cases = [
       [`redis://dav:wrong-Secret@${address}`, /WRONGPASS/],
       [`redis://dav:right-Secret@${address}/99`, /DB index/],
