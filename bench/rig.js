@@ -55,8 +55,10 @@ export function consumeFile(path, content) {
   rmSync(path);
 }
 
-function describeTree({ signing, encryption }, { session_dialect }) {
-  const dialect = session_dialect
+/** A tree tells how requests for files are protected, but only once it has had one. Until then its session does. */
+function describeTree(tree, session) {
+  const { signing, encryption } = [tree.signing, tree.encryption].some(({ degree }) => degree !== 'none') ? tree : session;
+  const dialect = session.session_dialect
     .replace('SMB', '')
     .replace('_10', '.1')
     .replace(/_(\d)(\d)/, '.$1.$2');
