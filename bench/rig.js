@@ -57,7 +57,9 @@ export function consumeFile(path, content) {
 
 /** A tree tells how requests for files are protected, but only once it has had one. Until then its session does. */
 function describeTree(tree, session) {
-  const { signing, encryption } = [tree.signing, tree.encryption].some(({ degree }) => degree !== 'none') ? tree : session;
+  const { signing, encryption } = [tree.signing, tree.encryption].some(({ degree }) => degree !== 'none')
+    ? tree
+    : session;
   const dialect = session.session_dialect
     .replace('SMB', '')
     .replace('_10', '.1')

@@ -2,6 +2,7 @@ import type { Readable } from 'node:stream';
 import { DavError } from '../errors.js';
 import { hasBody } from '../protocol/headers.js';
 import { MAX_XML_BYTES, parseXml, type XmlElement } from '../protocol/xml-reader.js';
+import { freeChunk, isSoleReader } from './chunks.js';
 import type { Exchange } from './exchange.js';
 import { inviteBody } from './expect-continue.js';
 
@@ -29,6 +30,15 @@ export async function* bodyOf({ gateway, request, reply }: Source): AsyncGenerat
   } finally {
     clearTimeout(stall);
     payload.resume();
+  }
+}
+
+/** Like `bodyOf`, but each chunk is emptied when the next is asked for. */
+export async function* transientBodyOf(source: Source): AsyncGenerator<Buffer> {
+  const { body, raw } = source.request;
+  for await (const chunk of bodyOf(source)) {
+    yield chunk;
+    if (isSoleReader(body ?? raw)) freeChunk(chunk);
   }
 }
 

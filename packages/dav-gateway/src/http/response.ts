@@ -3,6 +3,7 @@ import type { FastifyReply } from 'fastify';
 import { CHALLENGE } from '../auth/authenticator.js';
 import { DavError } from '../errors.js';
 import { errorDocument, XML_TYPE } from '../protocol/xml-writer.js';
+import { freeChunk, isSoleWriter } from './chunks.js';
 import type { Exchange } from './exchange.js';
 
 export const TEXT_TYPE = 'text/plain; charset=utf-8';
@@ -16,11 +17,15 @@ export function startResponse(reply: FastifyReply, status: number, headers: Outg
 }
 
 /** Resolves when the client is ready for more. Rejects if it has gone or has stopped reading. */
-export function writeBody({ gateway, request, reply }: Exchange, chunk: Buffer | string): Promise<void> | undefined {
+export function writeBody(
+  { gateway, request, reply }: Exchange,
+  chunk: Buffer | string,
+  onSent?: () => void,
+): Promise<void> | undefined {
   const response = reply.raw;
   const { socket } = request.raw;
   if (response.destroyed || socket.destroyed) throw clientGone();
-  if (response.write(chunk)) return undefined;
+  if (response.write(chunk, onSent)) return undefined;
   return new Promise((resolve, reject) => {
     const usualTimeout = socket.timeout ?? 0;
     const settle = (error?: Error) => {
@@ -35,6 +40,12 @@ export function writeBody({ gateway, request, reply }: Exchange, chunk: Buffer |
     // The socket's own timer sees a slow client's progress within one large chunk.
     socket.on('timeout', onStall).on('close', onClose).setTimeout?.(gateway.stallMs);
   });
+}
+
+/** Like `writeBody`, for a chunk that nothing else refers to. It is emptied once it has been sent. */
+export function writeAndFree(exchange: Exchange, chunk: Buffer): Promise<void> | undefined {
+  const onSent = (error?: Error | null) => error || freeChunk(chunk);
+  return writeBody(exchange, chunk, isSoleWriter(exchange.reply.raw) ? onSent : undefined);
 }
 
 const FLUSH_LENGTH = 64 * 1024;

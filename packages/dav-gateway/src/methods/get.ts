@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto';
 import type { OutgoingHttpHeaders } from 'node:http';
 import { DavError, notFound } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
-import { startResponse, writeBody } from '../http/response.js';
+import { startResponse, writeAndFree } from '../http/response.js';
 import { contentTypeOf } from '../properties/content-type.js';
 import { isConditional, rangeApplies } from '../protocol/conditional.js';
 import { formatHttpDate } from '../protocol/dates.js';
@@ -42,7 +42,7 @@ async function send(exchange: Exchange, status: number, headers: OutgoingHttpHea
       if (!reply.raw.headersSent) startResponse(reply, status, headers);
       if (chunk.length >= left) return void reply.raw.end(chunk.subarray(0, left));
       left -= chunk.length;
-      await writeBody(exchange, chunk);
+      await writeAndFree(exchange, chunk);
     }
     throw new DavError(409, 'The file became shorter while it was being read.');
   }

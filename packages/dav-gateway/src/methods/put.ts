@@ -1,7 +1,7 @@
 import { DavError } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { awaitsContinue } from '../http/expect-continue.js';
-import { bodyOf, readBody } from '../http/request-body.js';
+import { readBody, transientBodyOf } from '../http/request-body.js';
 import type { StoredResource } from '../namespace/resource.js';
 import { parseClientMtime } from '../protocol/headers.js';
 import { lengthOf, parseContentRange } from '../protocol/range.js';
@@ -69,7 +69,7 @@ export async function put(exchange: Exchange): Promise<void> {
   const lock = await lockWithEarlyMetadata(exchange, resource, guard);
 
   const small = length <= SMALL_BODY && !awaitsContinue(request.raw);
-  const stream = range ? exactly(lengthOf(range), bodyOf(exchange)) : bodyOf(exchange);
+  const stream = range ? exactly(lengthOf(range), transientBodyOf(exchange)) : transientBodyOf(exchange);
   const { created, entry } = await storage.write(
     resource.location,
     {

@@ -66,7 +66,7 @@ export interface WriteGuard {
 }
 
 export interface Upload {
-  /** An iterable is read at most once, and must throw if it is cut short. */
+  /** An iterable is read at most once, and must throw if it is cut short. A chunk lasts until the next is asked for. */
   readonly body: Buffer | AsyncIterable<Buffer>;
   /** Where to write within the existing content. Without it, the body is the whole file. */
   readonly offset?: number | undefined;

@@ -1,7 +1,8 @@
-import { pipeline } from 'node:stream/promises';
+import { finished } from 'node:stream/promises';
 import type { SmbFileHandle, SmbStats } from '@smbdav/smb-client';
 import { unsatisfiable } from '../protocol/range.js';
 import { toEntry } from './entry.js';
+import { ignore } from './errors.js';
 import { baseName } from './location.js';
 import { type Replacement, replaceFile } from './replace.js';
 import { StagedFile } from './staged-file.js';
@@ -13,14 +14,21 @@ async function pour(body: Upload['body'], file: SmbFileHandle, start: number): P
     if (body.length > 0) await file.write(body, 0, body.length, start);
     return start + body.length;
   }
+  const sink = file.createWriteStream({ start, autoClose: false });
+  const done = finished(sink);
+  done.catch(ignore);
   let end = start;
-  async function* counted(chunks: AsyncIterable<Buffer>) {
-    for await (const chunk of chunks) {
+  try {
+    for await (const chunk of body) {
       end += chunk.length;
-      yield chunk;
+      // The chunk is good only until the next is asked for, so it must not wait in the stream.
+      if (await new Promise((resolve) => sink.write(chunk, resolve))) break;
     }
+    sink.end();
+    await done;
+  } finally {
+    sink.destroy();
   }
-  await pipeline(counted(body), file.createWriteStream({ start, autoClose: false }));
   return end;
 }
 

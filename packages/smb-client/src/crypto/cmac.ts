@@ -1,5 +1,6 @@
 // AES-128-CMAC (RFC 4493). Node has no CMAC, but it is the last block of a CBC encryption, which Node does natively.
 import { createCipheriv } from 'node:crypto';
+import { free } from '../memory.js';
 
 const BLOCK = 16;
 const ZEROS = Buffer.alloc(BLOCK);
@@ -26,7 +27,7 @@ export function cmac(key: Buffer): (parts: Buffer[]) => Buffer {
     let filled = 0;
     for (const part of parts) {
       const taken = Math.min(before, part.length);
-      for (let at = 0; at < taken; at += PIECE) cipher.update(part.subarray(at, Math.min(at + PIECE, taken)));
+      for (let at = 0; at < taken; at += PIECE) free(cipher.update(part.subarray(at, Math.min(at + PIECE, taken))));
       before -= taken;
       filled += part.copy(last, filled, taken);
     }

@@ -1,6 +1,7 @@
 // copyFile and cp. The server copies where it can ([MS-SMB2] 3.2.4.20.2); otherwise the data passes through here.
 import { ignore } from '../abort.js';
 import { hasCode, inContext, SmbError } from '../errors.js';
+import { free } from '../memory.js';
 import {
   type CopyLimits,
   copyChunkRequest,
@@ -85,7 +86,10 @@ export async function copyContent(job: Job): Promise<void> {
   const reader = new ReadAhead(source, done, size, signal);
   const writer = new WriteBehind(target, done, { signal, onWritten: count });
   for (let pieces = await reader.next(); pieces; pieces = await reader.next()) {
-    for (const piece of pieces) await writer.write(piece);
+    for (const piece of pieces) {
+      await writer.write(piece);
+      free(piece);
+    }
   }
   await writer.drain();
 }

@@ -1,30 +1,44 @@
 import { ignore } from '../abort.js';
 import { SmbError } from '../errors.js';
+import type { Session } from '../session/session.js';
+import { readRequest } from '../wire/io.js';
 import type { OpenFile } from './open-file.js';
+import { ReadWindow } from './read-window.js';
 
-const MIN_WINDOW = 2 * 1024 * 1024;
-const MAX_WINDOW = 16 * 1024 * 1024;
+const LARGEST_READ = 8 * 1024 * 1024;
 
 interface Slot {
   length: number;
   pieces: Promise<Buffer[]>;
-  arrived: boolean;
+  /** How long the read took, once it has arrived. */
+  ms: number | undefined;
 }
 
 export const changedError = (): SmbError => new SmbError('ESTALE', 'the file was changed while it was being read');
 
+const primed = new WeakSet<Session>();
+
 /**
- * Reads a range in order, with requests in flight ahead of the reader. The window grows while the reader has to
- * wait for the server and shrinks while it doesn't, so a slow reader holds little memory.
+ * Samba allocates a buffer for each read, and glibc gives freed memory back to the system once there is twice as much
+ * as the largest block that it has seen. Faulting it in again is most of the server's work in a download. One large
+ * read at the end of the file moves no data, and raises that threshold for as long as the connection lasts.
  */
+function primeServer(file: OpenFile): void {
+  const { session } = file.tree;
+  if (primed.has(session)) return;
+  primed.add(session);
+  file.send(readRequest(file.id, file.info.size, LARGEST_READ)).catch(ignore);
+}
+
+/** Reads a range in order, with requests in flight ahead of the reader. */
 export class ReadAhead {
   readonly #file: OpenFile;
   readonly #end: number;
   readonly #signal: AbortSignal | undefined;
   readonly #slots: Slot[] = [];
+  readonly #window = new ReadWindow();
   #requested: number;
   #delivered: number;
-  #window = MIN_WINDOW;
 
   constructor(file: OpenFile, start: number, end: number, signal: AbortSignal | undefined) {
     this.#file = file;
@@ -32,6 +46,7 @@ export class ReadAhead {
     this.#delivered = start;
     this.#end = end;
     this.#signal = signal;
+    if (end - start > LARGEST_READ && end <= file.info.size) primeServer(file);
   }
 
   /** The next pieces, or undefined at the end. A file that ends early is an error, never a short result. */
@@ -39,9 +54,9 @@ export class ReadAhead {
     this.#fill();
     const slot = this.#slots.shift();
     if (!slot) return undefined;
-    const change = slot.arrived ? -slot.length / 4 : slot.length;
-    this.#window = Math.max(MIN_WINDOW, Math.min(MAX_WINDOW, this.#window + change));
+    const awaited = slot.ms === undefined;
     const pieces = await slot.pieces;
+    this.#window.update(slot.length, slot.ms ?? 0, awaited);
     if (pieces.reduce((sum, piece) => sum + piece.length, 0) < slot.length) throw changedError();
     this.#delivered += slot.length;
     this.#fill();
@@ -49,11 +64,12 @@ export class ReadAhead {
   }
 
   #fill(): void {
-    while (this.#requested < this.#end && this.#requested - this.#delivered < this.#window) {
+    while (this.#requested < this.#end && this.#requested - this.#delivered < this.#window.size) {
       const length = Math.min(this.#file.readSize, this.#end - this.#requested);
-      const slot = { length, pieces: this.#file.read(this.#requested, length, this.#signal), arrived: false };
+      const started = performance.now();
+      const slot: Slot = { length, pieces: this.#file.read(this.#requested, length, this.#signal), ms: undefined };
       slot.pieces.then(() => {
-        slot.arrived = true;
+        slot.ms = performance.now() - started;
       }, ignore);
       this.#slots.push(slot);
       this.#requested += length;

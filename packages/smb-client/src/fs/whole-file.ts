@@ -2,6 +2,7 @@
 import { constants } from 'node:buffer';
 import { untilAborted } from '../abort.js';
 import { SmbError } from '../errors.js';
+import { free } from '../memory.js';
 import { CREDIT_SIZE } from '../transport/credits.js';
 import { decodeWrite, writeRequest } from '../wire/io.js';
 import { assertSuccess } from '../wire/message.js';
@@ -67,6 +68,7 @@ export async function collect(download: Download, options: ReadFileOptions): Pro
       for (const piece of pieces) {
         filled += piece.copy(content, filled);
         count(piece.length);
+        free(piece);
       }
     }
     return content;

@@ -3,6 +3,7 @@
 import type { Socket } from 'node:net';
 import { type Abortable, abortError, onAbort } from '../abort.js';
 import { malformed, SmbError } from '../errors.js';
+import { free } from '../memory.js';
 import { asyncIdOf, Command, emptyRequest, type Request, type Response } from '../wire/message.js';
 import { Credits } from './credits.js';
 import { describe, dial, dialError, type Endpoint } from './dial.js';
@@ -42,6 +43,8 @@ export class TooFewCredits extends SmbError {
 
 /** The MessageId of a reply that answers no request: 2^64 - 1, rounded. */
 const UNSOLICITED = 2 ** 64;
+
+const freeIfSent = (part: Buffer) => (error?: Error | null) => error || free(part);
 
 export class Connection {
   readonly envelope = new Envelope();
@@ -165,7 +168,8 @@ export class Connection {
     try {
       const parts = this.envelope.pack(members, treeId, protection);
       this.#socket.cork();
-      for (const part of parts) this.#socket.write(part);
+      // Any other large part is the caller's own data.
+      for (const part of parts) this.#socket.write(part, protection === 'seal' ? freeIfSent(part) : undefined);
       this.#socket.uncork();
     } catch (error) {
       this.#fail(error);
