@@ -55,7 +55,10 @@ export class TextResponse {
   readonly #exchange: Exchange;
   readonly #status: number;
   readonly #headers: OutgoingHttpHeaders;
-  #pending = '';
+  /** What has not been sent: these, and then the text. */
+  #parts: (Buffer | string)[] = [];
+  #partsLength = 0;
+  #text = '';
 
   constructor(exchange: Exchange, status: number, headers: OutgoingHttpHeaders) {
     this.#exchange = exchange;
@@ -64,23 +67,42 @@ export class TextResponse {
   }
 
   write(text: string): Promise<void> | undefined {
-    this.#pending += text;
-    if (this.#pending.length < FLUSH_LENGTH) return undefined;
-    const { reply } = this.#exchange;
-    if (!reply.raw.headersSent) startResponse(reply, this.#status, this.#headers);
-    const chunk = this.#pending;
-    this.#pending = '';
-    return writeBody(this.#exchange, chunk);
+    this.#text += text;
+    return this.#partsLength + this.#text.length < FLUSH_LENGTH ? undefined : this.#flush();
+  }
+
+  /** For UTF-8 that is shared with other responses. The last bytes wait, so that they and the end take one write. */
+  writeBytes(bytes: Buffer): Promise<void> | undefined {
+    const backlog = this.write('');
+    this.#parts.push(this.#text, bytes);
+    this.#partsLength += this.#text.length + bytes.length;
+    this.#text = '';
+    return backlog;
   }
 
   end(text = ''): void {
     const { reply } = this.#exchange;
-    if (reply.raw.headersSent) reply.raw.end(this.#pending + text);
-    else
-      reply
-        .code(this.#status)
-        .headers(this.#headers)
-        .send(this.#pending + text);
+    this.#text += text;
+    if (!reply.raw.headersSent && this.#partsLength < FLUSH_LENGTH) {
+      reply.code(this.#status).headers(this.#headers).send(this.#parts.join('') + this.#text);
+    } else {
+      this.#sendParts();
+      reply.raw.end(this.#text);
+    }
+  }
+
+  #sendParts(): void {
+    const { reply } = this.#exchange;
+    if (!reply.raw.headersSent) startResponse(reply, this.#status, this.#headers);
+    for (const part of this.#parts.splice(0)) reply.raw.write(part);
+    this.#partsLength = 0;
+  }
+
+  #flush(): Promise<void> | undefined {
+    this.#sendParts();
+    const text = this.#text;
+    this.#text = '';
+    return writeBody(this.#exchange, text);
   }
 }
 

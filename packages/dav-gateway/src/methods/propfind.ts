@@ -8,6 +8,7 @@ import { covers } from '../locks/lock.js';
 import type { StoredResource, VirtualFolder } from '../namespace/resource.js';
 import { type DeadProperties, decodeProperties } from '../properties/dead.js';
 import type { Surroundings } from '../properties/live.js';
+import { reuseRendering } from '../properties/renderings.js';
 import { Selection } from '../properties/selection.js';
 import { parsePropfind } from '../protocol/bodies.js';
 import { isConditional } from '../protocol/conditional.js';
@@ -43,7 +44,7 @@ async function surroundingsOf(
   resource: StoredResource,
   self: Entry,
   selection: Selection,
-): Promise<Surroundings> {
+): Promise<Surroundings & { isPlain: boolean }> {
   const { gateway, cached, headers } = exchange;
   const { key } = resource.location;
   const [locks, quota] = await Promise.all([
@@ -51,6 +52,7 @@ async function surroundingsOf(
     selection.needsQuota && self.isFolder ? cached.quota(resource.location).catch(leaveOut) : undefined,
   ]);
   return {
+    isPlain: locks.length === 0 && !quota,
     quota,
     isLockable: () => true,
     locksOn(entry) {
@@ -89,9 +91,15 @@ async function describeStored(
         },
       );
     }
+    const render = (entry: Entry) =>
+      selection.render(href + encodeSegment(entry.name) + (entry.isFolder ? '/' : ''), entry, surroundings, dead.get(entry));
+    const bytes = surroundings.isPlain && dead.size === 0 && reuseRendering(batch, href + selection.key, render);
+    if (bytes) {
+      await body.writeBytes(bytes);
+      continue;
+    }
     for (const entry of batch) {
-      const memberHref = href + encodeSegment(entry.name) + (entry.isFolder ? '/' : '');
-      const backlog = body.write(selection.render(memberHref, entry, surroundings, dead.get(entry)));
+      const backlog = body.write(render(entry));
       if (backlog) await backlog;
     }
   }

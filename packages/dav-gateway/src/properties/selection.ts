@@ -10,6 +10,8 @@ const NOT_FOUND = { status: 404 };
 
 /** What a PROPFIND asks for, worked out once and then applied to each entry. */
 export class Selection {
+  /** Equal for selections that render alike. */
+  readonly key: string;
   readonly needsDead: boolean;
   readonly needsLocks: boolean;
   readonly needsQuota: boolean;
@@ -31,6 +33,7 @@ export class Selection {
     this.#dead = names
       .filter((name) => !findLive(name))
       .map((name) => ({ key: expandedName(name), empty: emptyElement(name) }));
+    this.key = JSON.stringify([kind, ...names.map(expandedName)]);
     this.needsDead = kind !== 'prop' || this.#dead.length > 0;
     this.needsLocks = kind === 'allprop' || named.includes(LOCK_DISCOVERY);
     // Finder alone asks for `quotaused`, and since macOS 15.4 an answer stalls its mount for 90 seconds.
