@@ -84,7 +84,10 @@ export class TextResponse {
     const { reply } = this.#exchange;
     this.#text += text;
     if (!reply.raw.headersSent && this.#partsLength < FLUSH_LENGTH) {
-      reply.code(this.#status).headers(this.#headers).send(this.#parts.join('') + this.#text);
+      reply
+        .code(this.#status)
+        .headers(this.#headers)
+        .send(this.#parts.join('') + this.#text);
     } else {
       this.#sendParts();
       reply.raw.end(this.#text);

@@ -92,7 +92,12 @@ async function describeStored(
       );
     }
     const render = (entry: Entry) =>
-      selection.render(href + encodeSegment(entry.name) + (entry.isFolder ? '/' : ''), entry, surroundings, dead.get(entry));
+      selection.render(
+        href + encodeSegment(entry.name) + (entry.isFolder ? '/' : ''),
+        entry,
+        surroundings,
+        dead.get(entry),
+      );
     const bytes = surroundings.isPlain && dead.size === 0 && reuseRendering(batch, href + selection.key, render);
     if (bytes) {
       await body.writeBytes(bytes);

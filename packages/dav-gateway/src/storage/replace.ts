@@ -47,8 +47,8 @@ function metadataFor({ mtimeMs, original }: Replacement, current: SmbStats | und
   };
 }
 
-async function finish(file: SmbFileHandle, place: Place, created: boolean): Promise<Written> {
-  const [final] = await together([file.stat(), file.close()]);
+async function finish(file: SmbFileHandle, place: Place, created: boolean, stats = file.stat()): Promise<Written> {
+  const [final] = await together([stats, file.close()]);
   return { created, entry: toEntry(baseName(place.path), final) };
 }
 
@@ -100,6 +100,9 @@ async function publish(staged: StagedFile, place: Place, current: SmbFileHandle 
   if (original?.moving && !carried) throw cannotMove();
 
   const fill = (file: SmbFileHandle) => file.copyFrom(handle).then(() => size);
+  // A rename changes nothing that an entry holds, so the question travels with it.
+  const stats = metadata.attributes & READONLY ? undefined : handle.stat();
+  stats?.catch(ignore);
   if (!current) {
     await takeFreeName(handle, place.path);
   } else if (!(await copySecurity(wanted, actual, handle))) {
@@ -115,7 +118,7 @@ async function publish(staged: StagedFile, place: Place, current: SmbFileHandle 
   }
   staged.published();
   if (metadata.attributes & READONLY) await handle.setMetadata({ attributes: metadata.attributes });
-  return finish(handle, place, !current);
+  return finish(handle, place, !current, stats);
 }
 
 async function withTarget<T>(
