@@ -41,6 +41,16 @@ function* conflicts({ auth, enabled, listen, monitor, shares, smb, tls }: Config
   if (enabled && shares.root.length + shares.byServer.length === 0 && !shares.home && !ldap?.homeAttribute) {
     yield ['shares.root', 'is empty, so there is nothing to serve. Name a share, such as //host/share.'];
   }
+  const home = shares.home?.replaceAll('%%', '') ?? '';
+  if (/^(smb:)?[/\\]{2}[^/\\]*%/i.test(home)) {
+    yield ['shares.home', 'lets a login choose the server. Name a fixed one, as in //files/%u.'];
+  } else if (/%[wd]/.test(home) && !home.includes('%u')) {
+    yield ['shares.home', 'lets a login choose the share by its workgroup or domain alone. Add %u.'];
+  }
+  const names = { 'auth.usernamePattern': auth.usernamePattern, 'auth.ldap.usernamePattern': ldap?.usernamePattern };
+  for (const [key, pattern] of Object.entries(names)) {
+    if (pattern?.replaceAll('%%', '').includes('%u') === false) yield [key, 'would be the same for all users. Add %u.'];
+  }
   if (DIALECTS.indexOf(smb.minDialect) > DIALECTS.indexOf(smb.maxDialect)) {
     yield ['smb.minDialect', `(${smb.minDialect}) is above smb.maxDialect (${smb.maxDialect}). Change one.`];
   }
