@@ -1,15 +1,23 @@
 import { once } from 'node:events';
+import { writeFileSync } from 'node:fs';
 import http from 'node:http';
+import { join } from 'node:path';
 import { afterAll, describe, expect, onTestFinished, test } from 'vitest';
 import { makeCertificate, scratchFolder, smbdav } from '../../../test/fixtures/command.js';
 import { freePort } from '../../../test/fixtures/processes.js';
 import { startSamba, USERS } from '../../../test/fixtures/samba.js';
+import { SERVICE, startSlapd } from '../../../test/fixtures/slapd.js';
 
 const samba = await startSamba({
   global: { 'server min protocol': 'SMB3_00', 'map to guest': 'bad user' },
   shares: { data: {}, bobs: { 'valid users': 'bob', browseable: 'no' }, public: { 'guest ok': 'yes' } },
 });
 afterAll(() => samba.stop());
+const slapd = await startSlapd({
+  attributes: { ann: { sambaHomePath: `\\\\127.0.0.1:${samba.port}\\public` } },
+  groups: { staff: ['ann'], board: ['bob'] },
+});
+afterAll(() => slapd.stop());
 
 const ANN = ['--user', 'ann'];
 
@@ -55,6 +63,8 @@ describe('SMB', () => {
     ['login', [samba.unc(), '--user', 'nn'], {}, /offered guest access/],
     ['share', [samba.unc('dta'), ...ANN], {}, /The server lists: data, public/],
     ['shares', [samba.unc('bobs'), ...ANN], {}, /Grant access/],
+    ['name', [samba.unc(), ...ANN], { SMBDAV_AUTH_DOMAIN_PATTERN: '%w' }, /the form WORKGROUP.user/],
+    ['config', [samba.unc()], { SMBDAV_SHARES_HOME: '//127.0.0.1/../%u' }, /shares.home cannot be used/],
     ['tls', [samba.unc()], { SMBDAV_TLS_CERT: 'gone.pem', SMBDAV_TLS_KEY: 'gone.pem' }, /gone.pem/],
   ])('a failure at %s ends the walk, with a fix', async (step, args, env, message) => {
     expectFailure(await check(args, env), step, message);
@@ -67,5 +77,37 @@ describe('SMB', () => {
     onTestFinished(() => void web.close());
     await once(web, 'listening');
     expectFailure(await check([`//127.0.0.1:${port}`]), 'dialect', /Check that this port is an SMB server's/);
+  });
+});
+
+describe('LDAP', () => {
+  const ldap = (settings) => {
+    const all = { URL: slapd.url, BASE_DN: slapd.baseDn, GROUPS: 'staff', ...settings };
+    return Object.fromEntries(Object.entries(all).map(([name, value]) => [`SMBDAV_AUTH_LDAP_${name}`, value]));
+  };
+  const SEARCH = { METHOD: 'search', BIND_DN: SERVICE.bindDn };
+
+  test('is asked first, with its files from an ldap.conf and a secret file, and gives the home', async () => {
+    const [conf, secret] = ['ldap.conf', 'secret'].map((name) => join(scratchFolder(), name));
+    writeFileSync(
+      conf,
+      `host 127.0.0.1\nport ${slapd.port}\nbase ${slapd.baseDn}\nssl start_tls\ntls_cacertfile ${slapd.caFile}`,
+    );
+    writeFileSync(secret, `${SERVICE.bindPassword}\n`);
+    const files = { URL: '', BASE_DN: '', CONF_FILE: conf, BIND_PASSWORD_FILE: secret };
+    const env = ldap({ ...SEARCH, ...files, HOME_ATTRIBUTE: 'sambaHomePath' });
+    const { code, steps, stdout } = await check(['--user', 'CORP\\ann'], env);
+    expect([code, steps.slice(0, 4)]).toEqual([0, ['ok config', 'ok ldap', 'ok ldap', 'ok lookup']]);
+    expect(stdout).toMatch(/uid=ann,.*login +CORP.ann,.*share +..127.0.0.1.public\n/s);
+    expect(await slapd.log()).toContain('STARTTLS');
+  });
+
+  test.each([
+    ['an unknown CA', ldap({ URL: slapd.tlsUrl }), /self.signed.*auth.ldap.ca/s],
+    ['a wrong service password', ldap({ ...SEARCH, BIND_PASSWORD: 'wrong' }), /Correct auth.ldap.bindDn/],
+    ['a wrong password', { ...ldap(), PASSWD: 'wrong' }, /user bind.*Check the password/s],
+    ['a missing membership', ldap({ GROUPS: 'board' }), /none of the groups board/],
+  ])('%s is named', async (_, env, message) => {
+    expectFailure(await check([samba.unc(), ...ANN], env), 'ldap', message);
   });
 });
