@@ -4,12 +4,14 @@ import { homeServer, serversOf } from '../servers.js';
 import { releaseInput } from '../terminal.js';
 import { checkLocal } from './local.js';
 import { checkLogin, loginRules } from './login.js';
+import { checkRedis } from './redis.js';
 import { checkServer } from './smb-server.js';
 import { CheckFailed, failed } from './steps.js';
 
 async function walk(config: Config, user: string | undefined): Promise<void> {
   const rules = loginRules(config);
   await checkLocal(config);
+  await checkRedis(config);
   const { login, home } = await checkLogin(config, rules, user);
 
   const { shares, smb } = config;

@@ -2,7 +2,6 @@
 // could take effect after its request had been refused.
 import { createHash, randomUUID } from 'node:crypto';
 import { EventEmitter } from 'node:events';
-import type { FastifyBaseLogger } from 'fastify';
 import { Redis, type RedisOptions } from 'ioredis';
 import { DavError } from '../errors.js';
 import { ignore } from '../storage/errors.js';
@@ -50,6 +49,11 @@ const bare = (error: unknown) => new Error(error instanceof Error ? error.messag
 
 const inboxOf = (gateway: string) => keyOf(`gateway:${gateway}`);
 
+interface Log {
+  warn(message: string): void;
+  error(fields: { reason: string }, message: string): void;
+}
+
 interface Events {
   /** Connected, for the first time or again. Anything may have happened in between. */
   up: [];
@@ -63,14 +67,14 @@ export class RedisLink extends EventEmitter<Events> {
   readonly id = randomUUID();
   readonly #commands: Redis;
   readonly #inbox: Redis;
-  readonly #log: FastifyBaseLogger;
+  readonly #log: Log;
   readonly #timer: NodeJS.Timeout;
   #server: string | undefined;
   #listening = false;
   #complaint: string | undefined;
   #closed = false;
 
-  constructor(url: string, log: FastifyBaseLogger) {
+  constructor(url: string, log: Log) {
     super();
     if (!/^rediss?:\/\//i.test(url) || !URL.canParse(url)) {
       throw new Error('cluster.redisUrl must be a redis:// or rediss:// URL.');

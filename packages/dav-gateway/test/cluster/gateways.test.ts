@@ -1,8 +1,9 @@
 // Two gateways on one Samba and one Redis, as a client behind a load balancer meets them.
 import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
-import { startServe } from '../../../../test/fixtures/command.js';
-import { davClient, startGateway } from '../../../../test/fixtures/gateway.js';
+import { start, startServe } from '../../../../test/fixtures/command.js';
+import { basic, davClient, startGateway } from '../../../../test/fixtures/gateway.js';
 import { startRedis } from '../../../../test/fixtures/redis.js';
+import { throttleKey } from '../../src/auth/throttle.js';
 import { set, useSite, withVerbs } from '../support.js';
 
 const redis = await startRedis();
@@ -109,6 +110,45 @@ test('failed logins count over both gateways', async () => {
   for (const [i, gateway] of [a, b, a, b, a].entries()) expect(await guess(gateway, i)).toBe(401);
   expect(await guess(b, 5)).toBe(429);
   expect((await b.get(url())).status).toBe(200);
+});
+
+async function signIn(gateway) {
+  const body = String(new URLSearchParams(site.samba.login()));
+  const { headers } = await gateway.request('POST', '/?login', { user: null, body });
+  return { user: null, headers: { cookie: headers['set-cookie'][0].split(';')[0] } };
+}
+
+test('a browser signs in on one gateway, works on the other, and signs out of both', async () => {
+  const session = await signIn(a);
+  expect(await b.status('GET', url(), session)).toBe(200);
+  await b.request('POST', '/?logout', session);
+  expect(await a.status('GET', url(), session)).toBe(401);
+});
+
+test('nothing that is sent to Redis gives a password away, or lets a guess be tested', async () => {
+  const monitor = start('redis-cli', ['-h', '127.0.0.1', '-p', String(redis.port), 'MONITOR']);
+  await monitor.printed(/OK/);
+  const [{ password }, gateway] = [site.samba.login(), await site.gateway()];
+  const sessions = [await signIn(gateway), await signIn(gateway)];
+  await gateway.put(url(), 'new', (await gateway.lock(url())).if);
+  for (const guess of ['guess-one', 'guess-two']) await gateway.get(url(), {}, { user: 'max', password: guess });
+  await redis.cli('ECHO', 'the end');
+  await monitor.printed(/the end/);
+
+  const cookies = sessions.map(({ headers }) => headers.cookie.split('=')[1]);
+  const records = [...monitor.stdout.matchAll(/"set" "smbdav:v1:session:[^"]+" "v1\.([^"]+)"/gi)].map(
+    ([, text]) => text,
+  );
+  const seen = monitor.stdout + records.map((record) => Buffer.from(record, 'base64url').toString('latin1'));
+  for (const secret of [password, 'guess-', basic('ann', password).slice(6), ...cookies]) {
+    expect(seen).not.toContain(secret);
+  }
+  // One login gives unrelated sessions, and two passwords give one counter: neither is a function of the password.
+  expect(new Set(records).size).toBe(2);
+  expect(new Set(monitor.stdout.match(/smbdav:v1:session:[^"]+/g)).size).toBe(2);
+  expect(new Set(monitor.stdout.match(/smbdav:v1:logins:[^"]+/g))).toEqual(
+    new Set(['ann', 'max'].map((user) => `smbdav:v1:logins:${throttleKey(user, '127.0.0.1')}`)),
+  );
 });
 
 test('with Redis down, reads go on and changes get 503; then all resumes, with the lock', async () => {
