@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { USERS } from '../../../test/fixtures/samba.js';
 import { frontOf, keepLog, members, probe } from './login-support.js';
 import { useSite } from './support.js';
@@ -131,10 +131,23 @@ describe('failed logins', () => {
   });
 
   test('a forwarded address counts only from a trusted proxy, and the block ends by itself', async () => {
-    const { gateway } = await start({ throttle: { failures: 1, seconds: 1 } });
+    const { gateway } = await start({ throttle: { failures: 1, seconds: 200 } });
     const statuses = await times(2, (i) => probe(gateway, from(`192.0.2.${i}`, { password: `no${i}` })));
     expect(statuses.sort()).toEqual([401, 429]);
-    await expect.poll(() => probe(gateway)).toBe(207);
+    const now = performance.now.bind(performance);
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 200_000);
+    onTestFinished(() => clock.mockRestore());
+    expect(await probe(gateway)).toBe(207);
+  });
+
+  test('an outage gives no free guesses at a password that is remembered', async () => {
+    const { server, gateway } = await start({ throttle: { failures: 2, seconds: 600 } });
+    expect(await probe(gateway)).toBe(207);
+    server.onRequest = () => server.cut();
+    const statuses = [];
+    for (const password of ['one', 'two', 'three', users.ann]) statuses.push(await probe(gateway, { password }));
+    expect(statuses).toEqual([502, 502, 429, 429]);
+    for (let i = 0; i < 3; i++) expect(await probe(gateway, { user: 'bob' })).toBe(502);
   });
 });
 
@@ -161,6 +174,13 @@ describe('guests', () => {
     expect(await members(gateway, '/', GUEST)).toEqual(['public']);
     expect(await probe(gateway, GUEST, '/ann/')).toBe(401);
     expect(await probe(gateway, GUEST, '/.hidden')).toBe(404);
+  });
+
+  test('allow: where a guest can have nothing at all, the client is still asked to log in', async () => {
+    for (const options of [{ smb: { signing: 'required' } }, { shares: { home: site.samba.unc('data') } }]) {
+      const gateway = await site.gateway({ ...options, auth: { anonymous: 'allow' } });
+      expect([await probe(gateway, GUEST), await probe(gateway)]).toEqual([401, 207]);
+    }
   });
 
   test('only: credentials are ignored, and never asked for', async () => {

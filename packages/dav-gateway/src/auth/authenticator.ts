@@ -59,6 +59,9 @@ const GUEST: Claim = { key: 'guest', account: undefined, password: '' };
 const notAccepted = (cause?: unknown) => new DavError(401, 'The user name or password was not accepted.', { cause });
 const logInFirst = () => new DavError(401, 'Log in with the user name and password that you use for the file server.');
 
+/** A guest has no key, so whatever needs signing or encryption is closed to guests alone. */
+const isClosedToGuests = ({ status, cause }: DavError) => status === 403 || hasCode(cause, 'ESECURITY');
+
 export class Authenticator {
   /** Asked for a request that has no Basic login. */
   sessionLookup: SessionLookup | undefined;
@@ -127,9 +130,7 @@ export class Authenticator {
     if (this.#anonymous === 'only') {
       return error.status === 401 ? new DavError(403, 'The file server does not let guests in.') : error;
     }
-    // A guest has no key, so a share that needs encryption is closed to guests alone.
-    const denied = error.status === 403 || hasCode(error.cause, 'ESECURITY');
-    return denied && identity && this.shouldChallenge(identity)
+    return identity && this.shouldChallenge(identity) && isClosedToGuests(error)
       ? new DavError(401, 'Guests may not do this. Log in.')
       : error;
   }
@@ -156,9 +157,6 @@ export class Authenticator {
     let pending = this.#pending.get(key);
     if (!pending) {
       this.#checkRefused(claim, throttled);
-      if (this.#pending.size >= MAX_PENDING) {
-        throw new DavError(503, 'Too many logins are under way.', { headers: { 'retry-after': '5' } });
-      }
       pending = this.#attempt(claim, request, names, throttled).finally(() => this.#pending.delete(key));
       this.#pending.set(key, pending);
     }
@@ -207,12 +205,22 @@ export class Authenticator {
     this.#noteRefusal(identity.key);
   }
 
+  /** During an outage the remembered password still works and all others fail, so those must count as guesses. */
+  #knowsOtherPassword({ account, password }: Claim): boolean {
+    const user = account?.typed.u.toLowerCase();
+    const other = (known: Accepted) => known.identity.password !== password && known.user?.toLowerCase() === user;
+    return this.#accepted.find(other) !== undefined;
+  }
+
   async #attempt(claim: Claim, request: FastifyRequest, names: readonly string[], throttled: boolean) {
     const { key, account } = claim;
     const user = account?.id ?? '';
     let giveBack: (() => Promise<void>) | undefined;
     try {
       if (throttled && account) giveBack = await this.#throttle.begin(account.typed.u, request.ip ?? '');
+      if (this.#pending.size > MAX_PENDING) {
+        throw new DavError(503, 'Too many logins are under way.', { headers: { 'retry-after': '5' } });
+      }
       const accepted = await this.#verify(claim, request, names);
       this.#refused.delete(key);
       this.#accepted.set(key, accepted);
@@ -220,12 +228,13 @@ export class Authenticator {
       await giveBack?.();
       return accepted.identity;
     } catch (error) {
-      if (hasCode(error, 'EAUTH') || (error instanceof LdapError && error.refused)) {
+      const refused = hasCode(error, 'EAUTH') || (error instanceof LdapError && error.refused);
+      if (refused || (!account && isClosedToGuests(toDavError(error)))) {
         this.#noteRefusal(key);
         auditLogin(request, user, { outcome: 'refused', error });
         throw account ? notAccepted(error) : logInFirst();
       }
-      await giveBack?.();
+      if (giveBack && !this.#knowsOtherPassword(claim)) await giveBack();
       const failure =
         error instanceof LdapError
           ? new DavError(503, 'The directory that checks logins is not available.', { cause: error })

@@ -95,6 +95,7 @@ async function ownShareIfSame(homes: ShareAddress, storage: Storage): Promise<Sh
     rootOf(homes),
     rootOf(own).catch((error) => (hasCode(error, 'ENOENT', 'EACCES', 'EINVAL') ? ignore() : Promise.reject(error))),
   ]);
-  // An ETag starts with the file's id. The rest may change between the two reads.
-  return real && real.etag.split('-')[0] === alias?.etag.split('-')[0] ? own : homes;
+  // An ETag starts with the file's id, which the roots of two volumes can share.
+  const same = real && real.etag.split('-')[0] === alias?.etag.split('-')[0] && real.birthtimeMs === alias?.birthtimeMs;
+  return same ? own : homes;
 }

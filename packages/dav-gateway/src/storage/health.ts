@@ -4,7 +4,7 @@ import { DavError } from '../errors.js';
 import type { ServerAddress } from './location.js';
 
 const PATIENCE_MS = 500;
-const PROBE_MS = 1500;
+const PROBE_MS = 2500;
 
 /** Settles when the server has said anything at all, with true, or has been given up, with false. */
 export type Probe = (server: ServerAddress) => Promise<boolean>;

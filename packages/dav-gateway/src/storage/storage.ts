@@ -67,18 +67,13 @@ export class Storage implements MetadataReader {
     this.#sessions.clear();
   }
 
-  /** Resolves once the server has accepted the credentials. */
-  async logIn(server: ServerAddress): Promise<void> {
-    await this.#session(server).client;
-  }
-
   /** The names of the disk shares that the server shows to this user. */
   async listShares(server: ServerAddress): Promise<string[]> {
     const shares = await (await this.#session(server).client).listShares();
     return shares.filter(({ type, hidden }) => type === 'disk' && !hidden).map(({ name }) => name);
   }
 
-  /** Connects to the share, which proves the login, and finds the Unicode form that the path has there. */
+  /** Connects to the share, and finds the Unicode form that the path has there. */
   async locate(address: ShareAddress, path: string): Promise<Location> {
     const share = await this.#share(address);
     return locationIn(address, hasOtherForms(path) ? await findSpelling(share, path) : path);
