@@ -1,5 +1,5 @@
 import * as fs from 'node:fs/promises';
-import { beforeAll, expect, test } from 'vitest';
+import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
 import { codeOf, each, failed, isSigned, open, ownProxy, sharedSamba, statusOf } from './support.js';
 
 const samba = sharedSamba({
@@ -100,4 +100,23 @@ test('rm does not empty the share behind a link', async () => {
   expect(await codeOf(share.rm('link', { recursive: true }))).toBe('EPERM');
   expect(await codeOf(share.rm('folder', { recursive: true }))).toBe('EXDEV');
   expect(await fs.readFile(samba.path('data', 'deep/file'), 'utf8')).toBe('found');
+});
+
+test('a link to a folder is neither removed nor renamed, since that would hit the folder', async () => {
+  const { share } = await root();
+  expect(await codeOf(share.rm('folder/deep', { recursive: true }))).toBe('EPERM');
+  expect(await codeOf(share.rmdir('folder/DEEP'))).toBe('EPERM');
+  expect(await codeOf(share.rename('folder/deep', 'link/other'))).toBe('EPERM');
+  expect(await fs.readFile(samba.path('data', 'deep/file'), 'utf8')).toBe('found');
+});
+
+test('an open file is renamed after its referral has expired', async () => {
+  const { share } = await root();
+  await using file = await share.open('link/staged', 'w', { access: ['delete'] });
+  const now = performance.now.bind(performance);
+  const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + 86_400_000);
+  onTestFinished(() => clock.mockRestore());
+  await file.rename('link/committed');
+  expect(await fs.readdir(samba.path('data'))).toContain('committed');
+  expect(await codeOf(file.rename('committed'))).toBe('EXDEV');
 });

@@ -21,6 +21,7 @@ import {
   proxied,
   sharedSamba,
   statusOf,
+  symlinkError,
 } from './support.js';
 
 const samba = sharedSamba();
@@ -125,19 +126,6 @@ describe('Windows', () => {
 });
 
 describe('symbolic links', () => {
-  function symlinkError(reply, target, relative, rest, inContext) {
-    const name = utf16(target);
-    const data = Buffer.concat([Buffer.alloc(28), name]);
-    data.write('SYML', 4);
-    data.writeUInt32LE(0xa000000c, 8);
-    data.writeUInt16LE(2 * rest.length, 14);
-    data.writeUInt16LE(name.length, 18);
-    data.writeUInt32LE(Number(relative), 24);
-    const error = failed(reply, 0x8000002d, inContext ? Buffer.concat([Buffer.alloc(8), data]) : data);
-    error.writeUInt8(Number(inContext), 66);
-    return error;
-  }
-
   async function readThrough(target, { relative = true, inContext = false, times = 1 } = {}) {
     const { share, proxy, disk, folder } = await proxied(samba);
     await fs.mkdir(disk('real'));

@@ -2,7 +2,7 @@ import { randomBytes } from 'node:crypto';
 import { mkdir } from 'node:fs/promises';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { startSamba } from '../../../test/fixtures/samba.js';
-import { commandOf, startSmbProxy } from '../../../test/fixtures/smb-proxy.js';
+import { commandOf, failed, startSmbProxy, statusOf } from '../../../test/fixtures/smb-proxy.js';
 import { connect } from '../src/index.js';
 
 export { commandOf, failed, isSigned, statusOf } from '../../../test/fixtures/smb-proxy.js';
@@ -56,8 +56,10 @@ export async function proxied(samba, { onRequest, onResponse, ...options } = {})
 /** A proxy hook that calls `rewrite` for each message of one command, at most `times` times. */
 export function each(command, rewrite, times = Number.POSITIVE_INFINITY) {
   let left = times;
+  // A busy server sends interim replies, and the last reply that follows one must still find its request.
+  const wanted = (message) => commandOf(message) === command && (message[0] !== 0xfe || statusOf(message) !== 0x103);
   return (messages) =>
-    messages.map((message) => (commandOf(message) === command && left-- > 0 ? (rewrite(message) ?? message) : message));
+    messages.map((message) => (wanted(message) && left-- > 0 ? (rewrite(message) ?? message) : message));
 }
 
 /** A proxy hook that holds back frames of one command until `release()`. `reached` tells of the first. */
@@ -74,6 +76,20 @@ export function gate(command) {
     };
   });
   return controls;
+}
+
+/** The reply, turned into Windows' answer for a path with a symbolic link, after which comes `rest`. */
+export function symlinkError(reply, target, relative, rest, inContext) {
+  const name = Buffer.from(target, 'utf16le');
+  const data = Buffer.concat([Buffer.alloc(28), name]);
+  data.write('SYML', 4);
+  data.writeUInt32LE(0xa000000c, 8);
+  data.writeUInt16LE(2 * rest.length, 14);
+  data.writeUInt16LE(name.length, 18);
+  data.writeUInt32LE(Number(relative), 24);
+  const error = failed(reply, 0x8000002d, inContext ? Buffer.concat([Buffer.alloc(8), data]) : data);
+  error.writeUInt8(Number(inContext), 66);
+  return error;
 }
 
 export const failure = (promise) =>

@@ -20,7 +20,7 @@ function leftOpen(responses: Response[]): boolean {
   return succeeded(responses[0]) && !(last?.command === Command.CLOSE && succeeded(last));
 }
 
-async function closeIfOpen(tree: Tree, responses: Response[]): Promise<Response | undefined> {
+export async function closeIfOpen(tree: Tree, responses: Response[]): Promise<Response | undefined> {
   return leftOpen(responses) ? tree.send(closeRequest(decodeFileId(responses[0] as Response))) : undefined;
 }
 
@@ -65,10 +65,11 @@ export async function sendCompound(tree: Tree, compound: Compound): Promise<Resp
     if (leftOpen(responses)) return finishOneByOne(tree, compound, responses.slice(0, refused));
     if (!compound.create.changes && refused === 1) return oneByOne();
   }
-  // Some servers fail the CLOSE only because the request before it failed.
+  // Some servers fail the CLOSE only because the request before it failed. A failure of its own stands: the data
+  // may not have reached the disk.
   if (requests.at(-1)?.command === Command.CLOSE && leftOpen(responses)) {
     const closed = await closeIfOpen(tree, responses).catch(ignore);
-    if (succeeded(closed)) responses[responses.length - 1] = closed;
+    if (succeeded(closed) && !succeeded(responses.at(-2))) responses[responses.length - 1] = closed;
   }
   return responses;
 }

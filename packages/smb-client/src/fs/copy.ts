@@ -2,6 +2,7 @@
 import { ignore } from '../abort.js';
 import { hasCode, inContext, SmbError } from '../errors.js';
 import { free } from '../memory.js';
+import { Access } from '../wire/create.js';
 import {
   type CopyLimits,
   copyChunkRequest,
@@ -13,9 +14,8 @@ import {
 import { EMPTY } from '../wire/reader.js';
 import { Status } from '../wire/status.js';
 import { mkdirRecursive, stat, statIfThere } from './basics.js';
-import { readdir } from './directory.js';
 import { openWithMode, parseFlags } from './flags.js';
-import type { OpenFile } from './open-file.js';
+import { identify, type OpenFile } from './open-file.js';
 import { setMetadata, setSize } from './operations.js';
 import { inParallel } from './parallel.js';
 import { isInside, join, parentOf, toPublicPath } from './path.js';
@@ -24,6 +24,7 @@ import { ReadAhead } from './read-ahead.js';
 import { removeOne } from './remove.js';
 import type { SmbStats } from './stats.js';
 import type { Volume } from './volume.js';
+import { listFolder, toDirents } from './walk.js';
 import { WriteBehind } from './write-behind.js';
 
 /** Options of `cp`, as in `node:fs`. */
@@ -126,32 +127,46 @@ export async function cp(volume: Volume, from: string, to: string, options: Copy
   const fileCopy = { exclusive: !force, preserveTimestamps, signal, counter: () => count };
   const wanted = async (source: string, target: string) => filter?.(toPublicPath(source), toPublicPath(target)) ?? true;
 
+  const makeFolder = (path: string) =>
+    mkdirRecursive(volume, path, signal).catch((error) => {
+      throw hasCode(error, 'EEXIST') ? new SmbError('ENOTDIR', `${toPublicPath(path)} is not a directory`) : error;
+    });
+
   const copyOne = (source: string, target: string) =>
     copyFile(volume, source, target, fileCopy).catch((error) => {
       if (hasCode(error, 'EEXIST') && !errorOnExist) return;
       throw inContext(error, 'cp', toPublicPath(source));
     });
 
-  const copyFolder = async (source: string, target: string): Promise<void> => {
-    const entries = await readdir(volume, source, false, signal);
-    await mkdirRecursive(volume, target, signal).catch((error) => {
-      throw hasCode(error, 'EEXIST') ? new SmbError('ENOTDIR', `${toPublicPath(target)} is not a directory`) : error;
-    });
+  // `around` has the folders above the source, and the copy itself. A link to one of them would never end.
+  const copyFolder = async (source: string, target: string, around: (string | undefined)[]): Promise<void> => {
+    const { entries, identity } = await listFolder(volume, source, signal);
+    if (identity && around.includes(identity)) {
+      throw new SmbError('ELOOP', `${toPublicPath(source)} leads back into the folder or its copy`);
+    }
+    await makeFolder(target);
     const folders: string[] = [];
-    await inParallel(entries, async (entry) => {
+    await inParallel(toDirents(entries, source), async (entry) => {
       if (!(await wanted(join(source, entry.name), join(target, entry.name)))) return;
       if (entry.isDirectory()) folders.push(entry.name);
       else await copyOne(join(source, entry.name), join(target, entry.name));
     });
-    for (const name of folders) await copyFolder(join(source, name), join(target, name));
+    if (folders.length === 0) return;
+    const above = [...(source === from ? [await identityOf(volume, target, signal)] : around), identity];
+    for (const name of folders) await copyFolder(join(source, name), join(target, name), above);
   };
 
   if (!(await wanted(from, to))) return;
   const stats = await stat(volume, from, signal);
   checkCopy(stats, await statIfThere(volume, to, signal), from, to);
   if (stats.isDirectory() && !recursive) throw new SmbError('EISDIR', 'a folder is copied only with recursive: true');
-  await mkdirRecursive(volume, parentOf(to), signal);
-  await (stats.isDirectory() ? copyFolder(from, to) : copyOne(from, to));
+  await makeFolder(parentOf(to));
+  await (stats.isDirectory() ? copyFolder(from, to, []) : copyOne(from, to));
+}
+
+async function identityOf(volume: Volume, path: string, signal: AbortSignal | undefined): Promise<string | undefined> {
+  const { route, created } = await volume.visit(path, { access: Access.READ_ATTRIBUTES, signal });
+  return identify(route.location, created);
 }
 
 function checkCopy(source: SmbStats, target: SmbStats | undefined, from: string, to: string): void {

@@ -5,7 +5,8 @@ import { Access, CreateOption } from '../wire/create.js';
 import type { FileInfo } from '../wire/info.js';
 import { decodeRead, readRequest } from '../wire/io.js';
 import type { Response } from '../wire/message.js';
-import type { OpenFile } from './open-file.js';
+import { type OpenMode, openWithMode } from './flags.js';
+import { notOpenedTo, type OpenFile } from './open-file.js';
 import { changedError, ReadAhead } from './read-ahead.js';
 import type { Opening, Volume } from './volume.js';
 
@@ -37,6 +38,16 @@ export function downloadOpenFile(file: OpenFile, info: FileInfo, range: Range, s
   const length = lengthOf(range, info);
   const reader = new ReadAhead(file, range.start, range.start + length, signal);
   return { info, length, next: () => reader.next(), close: async () => {} };
+}
+
+/** With flags of the caller's, which may create the file. */
+export async function downloadWithMode(volume: Volume, path: string, range: Range, mode: OpenMode): Promise<Download> {
+  const { signal } = mode.opening;
+  const file = await openWithMode(volume, path, mode);
+  const close = () => file.release(signal);
+  if (mode.readable) return { ...downloadOpenFile(file, file.info, range, signal), close };
+  await close();
+  throw notOpenedTo('readable');
 }
 
 /** A small range takes one round trip. A large one is read ahead, and resumed if the connection drops. */

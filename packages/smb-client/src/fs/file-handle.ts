@@ -9,13 +9,14 @@ import { Activity } from './activity.js';
 import { copyContent } from './copy.js';
 import { type Download, downloadOpenFile, type Range } from './download.js';
 import type { OpenMode } from './flags.js';
-import type { OpenFile } from './open-file.js';
+import { notOpenedTo, type OpenFile } from './open-file.js';
 import * as operations from './operations.js';
 import { toWirePath } from './path.js';
 import { counter, type Transfer } from './progress.js';
 import { type ReadStreamOptions, rangeOf, SmbReadStream } from './read-stream.js';
+import { renameOpenFile } from './rename.js';
 import { FileAttribute, SmbStats } from './stats.js';
-import { parseTransfer, type SliceOptions } from './transfer-arguments.js';
+import { parseTransfer, type SliceOptions, toBuffers, toPosition } from './transfer-arguments.js';
 import type { Volume } from './volume.js';
 import * as whole from './whole-file.js';
 import { SmbWriteStream, type WriteStreamOptions } from './write-stream.js';
@@ -45,7 +46,7 @@ export class SmbFileHandle implements AsyncDisposable {
   readonly #activity: Activity;
   #path: string;
   #position = 0;
-  #appending: Promise<unknown> = Promise.resolve();
+  #turn: Promise<unknown> = Promise.resolve();
 
   /** @internal */
   constructor(volume: Volume, path: string, file: OpenFile, mode: OpenMode, parent: Activity) {
@@ -77,14 +78,19 @@ export class SmbFileHandle implements AsyncDisposable {
   read(...args: unknown[]): Promise<{ bytesRead: number; buffer: unknown }> {
     return this.#call('read', async () => {
       const { buffer, slice, position, signal } = parseTransfer('read', args);
-      this.#require('readable');
-      let bytesRead = 0;
-      for (const piece of await this.#file.read(position ?? this.#position, slice.length, signal)) {
-        bytesRead += piece.copy(slice, bytesRead);
-      }
-      if (position === undefined) this.#position += bytesRead;
-      return { bytesRead, buffer };
+      return { bytesRead: await this.#read([slice], position, signal), buffer };
     });
+  }
+
+  /** Fills the buffers one after another. */
+  readv<T extends readonly ArrayBufferView[]>(
+    buffers: T,
+    position?: Position,
+  ): Promise<{ bytesRead: number; buffers: T }> {
+    return this.#call('read', async () => ({
+      bytesRead: await this.#read(toBuffers(buffers), toPosition(position)),
+      buffers,
+    }));
   }
 
   /** Writes all that it is given. In append mode, the position is ignored. */
@@ -103,7 +109,20 @@ export class SmbFileHandle implements AsyncDisposable {
   write(...args: unknown[]): Promise<{ bytesWritten: number; buffer: unknown }> {
     return this.#call('write', async () => {
       const { buffer, slice, position, signal } = parseTransfer('write', args);
+      // As in `node:fs`, an empty buffer is written to any handle, and an empty string is not.
+      if (slice.length === 0 && typeof buffer !== 'string') return { bytesWritten: 0, buffer };
       return { bytesWritten: await this.#write(slice, position, { signal }), buffer };
+    });
+  }
+
+  /** Writes the buffers one after another. */
+  writev<T extends readonly ArrayBufferView[]>(
+    buffers: T,
+    position?: Position,
+  ): Promise<{ bytesWritten: number; buffers: T }> {
+    return this.#call('write', async () => {
+      const data = Buffer.concat(toBuffers(buffers));
+      return { bytesWritten: buffers.length && (await this.#write(data, toPosition(position), {})), buffers };
     });
   }
 
@@ -113,9 +132,12 @@ export class SmbFileHandle implements AsyncDisposable {
   readFile(given?: BufferEncoding | whole.ReadFileOptions | null): Promise<Buffer | string> {
     return this.#call('read', async () => {
       const options = whole.withEncoding(given);
-      const range = { start: this.#position, end: Number.POSITIVE_INFINITY };
-      const content = await whole.collect(await this.#download(range, options.signal), options);
-      this.#position += content.length;
+      const content = await this.#inTurn(async () => {
+        const range = { start: this.#position, end: Number.POSITIVE_INFINITY };
+        const rest = await whole.collect(await this.#download(range, options.signal), options);
+        this.#position += rest.length;
+        return rest;
+      });
       return options.encoding ? content.toString(options.encoding) : content;
     });
   }
@@ -124,7 +146,10 @@ export class SmbFileHandle implements AsyncDisposable {
   writeFile(data: whole.FileData, given?: BufferEncoding | whole.WriteFileOptions | null): Promise<void> {
     return this.#call('write', async () => {
       const options = whole.withEncoding(given);
-      await this.#write(whole.prepare(data, options), undefined, options);
+      const prepared = whole.prepare(data, options);
+      if (this.#mode.writable) await this.#write(prepared, undefined, options);
+      // It fails at the first byte, if there is one.
+      else await whole.writeData(this.#file, 0, prepared, options);
     });
   }
 
@@ -133,15 +158,23 @@ export class SmbFileHandle implements AsyncDisposable {
     return this.writeFile(data, options);
   }
 
-  /** Without `start`, it reads from the current position. */
-  createReadStream(options: Omit<ReadStreamOptions, 'share'> & AutoClose = {}): SmbReadStream {
-    const range = rangeOf({ ...options, start: options.start ?? this.#position });
+  /** Without `start`, it reads from the current position and moves that on, and `end` counts from there. */
+  createReadStream(options: Omit<ReadStreamOptions, 'share' | 'flags'> & AutoClose = {}): SmbReadStream {
+    const { start, end } = rangeOf(options);
+    const moves = options.start === undefined;
+    const range = moves ? { start: this.#position, end: this.#position + end } : { start, end };
     const close = async () => {
       if (options.autoClose !== false) await this.close().catch(ignore);
     };
     return new SmbReadStream(this.#path, options, async (signal) => {
       try {
-        return { ...(await this.#call('read', () => this.#download(range, signal))), close };
+        const download = await this.#call('read', () => this.#download(range, signal));
+        const next = async () => {
+          const pieces = await download.next();
+          if (moves) for (const piece of pieces ?? []) this.#position += piece.length;
+          return pieces;
+        };
+        return { ...download, next, close };
       } catch (error) {
         await close();
         throw error;
@@ -162,9 +195,12 @@ export class SmbFileHandle implements AsyncDisposable {
     };
     return new SmbWriteStream(this.#path, options, (signal) =>
       this.#call('write', async () => {
-        this.#require('writable');
         const position = this.#mode.append ? (await this.#info(signal)).size : (start ?? this.#position);
+        if (start === undefined) this.#position = position;
         return { file: this.#file, position, onWritten, close };
+      }).catch(async (error) => {
+        await close().catch(ignore);
+        throw error;
       }),
     );
   }
@@ -188,7 +224,11 @@ export class SmbFileHandle implements AsyncDisposable {
 
   /** Cuts the file, or extends it with zeros. */
   truncate(length = 0, options?: Abortable): Promise<void> {
-    return this.#run('ftruncate', () => operations.setSize(length), options);
+    const operation = () => {
+      if (!this.#mode.writable) throw new SmbError('EINVAL', 'the file was not opened to be writable');
+      return operations.setSize(length);
+    };
+    return this.#run('ftruncate', operation, options);
   }
 
   /** Has the server put what was written on its disk. */
@@ -216,8 +256,10 @@ export class SmbFileHandle implements AsyncDisposable {
   /** Renames the open file within its share. Needs `'delete'` access. `overwrite` is true by default, for a file. */
   async rename(to: string, options: Abortable & { overwrite?: boolean | undefined } = {}): Promise<void> {
     const replace = (options.overwrite ?? true) && !this.stats.isDirectory();
-    const operation = () => operations.setName(this.#volume.pathBeside(this.#file.location, toWirePath(to)), replace);
-    await this.#run('rename', operation, options);
+    const { signal } = options;
+    await this.#call('rename', () =>
+      renameOpenFile(this.#file, { volume: this.#volume, to: toWirePath(to), signal }, replace),
+    );
     this.#path = to;
   }
 
@@ -300,7 +342,7 @@ export class SmbFileHandle implements AsyncDisposable {
   }
 
   #require(ability: 'readable' | 'writable'): void {
-    if (!this.#mode[ability]) throw new SmbError('EBADF', `the file was not opened to be ${ability}`);
+    if (!this.#mode[ability]) throw notOpenedTo(ability);
     if (this.#file.info.attributes & FileAttribute.DIRECTORY) throw new SmbError('EISDIR', 'is a directory');
   }
 
@@ -310,25 +352,42 @@ export class SmbFileHandle implements AsyncDisposable {
     return downloadOpenFile(this.#file, known ? this.#file.info : await this.#info(signal), range, signal);
   }
 
+  /** Calls that use the current position, or the end of the file, follow each other even if they are not awaited. */
+  #inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const result = this.#turn.then(work);
+    this.#turn = result.catch(ignore);
+    return result;
+  }
+
+  async #read(slices: Buffer[], at: number | undefined, signal?: AbortSignal): Promise<number> {
+    if (slices.every((slice) => slice.length === 0)) return 0;
+    this.#require('readable');
+    const readFrom = async (start: number) => {
+      let count = 0;
+      for (const slice of slices) {
+        let filled = 0;
+        for (const piece of await this.#file.read(start + count, slice.length, signal))
+          filled += piece.copy(slice, filled);
+        count += filled;
+        if (filled < slice.length) break;
+      }
+      if (at === undefined) this.#position = start + count;
+      return count;
+    };
+    return at === undefined ? this.#inTurn(() => readFrom(this.#position)) : readFrom(at);
+  }
+
+  /** A write that fails leaves the position where it was, so that it can be tried again. */
   async #write(data: ReturnType<typeof whole.prepare>, at: number | undefined, options: whole.WriteFileOptions) {
     this.#require('writable');
-    if (this.#mode.append) {
-      // SMB has no atomic append, so each write asks where the end is, after the one before it.
-      const written = this.#appending.then(async () => {
-        const { size } = await this.#info(options.signal);
-        const count = await whole.writeData(this.#file, size, data, options);
-        if (at === undefined && count > 0) this.#position = size + count;
-        return count;
-      });
-      this.#appending = written.catch(ignore);
-      return written;
-    }
-    if (at !== undefined) return whole.writeData(this.#file, at, data, options);
-    // Moved on at once where the size is known, so that writes which are not awaited follow each other.
-    const start = this.#position;
-    if (Buffer.isBuffer(data)) this.#position += data.length;
-    const count = await whole.writeData(this.#file, start, data, options);
-    if (!Buffer.isBuffer(data)) this.#position = start + count;
-    return count;
+    const { append } = this.#mode;
+    if (at !== undefined && !append) return whole.writeData(this.#file, at, data, options);
+    return this.#inTurn(async () => {
+      // SMB has no atomic append, so each write asks where the end is.
+      const start = append ? (await this.#info(options.signal)).size : this.#position;
+      const count = await whole.writeData(this.#file, start, data, options);
+      if (at === undefined && count > 0) this.#position = start + count;
+      return count;
+    });
   }
 }

@@ -35,7 +35,7 @@ export interface OpenOptions extends Abortable {
   attributes?: number | undefined;
   /** The server deletes the file when it is closed, or the connection is lost. */
   deleteOnClose?: boolean | undefined;
-  /** What the path must be. By default a file if it is opened for writing, otherwise either. */
+  /** What the path must be. By default a file if it may be written or created, otherwise either. */
   type?: 'file' | 'directory' | 'any' | undefined;
 }
 
@@ -83,7 +83,7 @@ export function parseFlags(flags: string | number, options: OpenOptions): OpenMo
     share: options.share ? combine('share', ShareAccess, options.share) : 7,
     disposition: bits & O_CREAT ? (exclusive ? Disposition.CREATE : Disposition.OPEN_IF) : Disposition.OPEN,
     options:
-      combine('type', TYPES, [options.type ?? (writable ? 'file' : 'any')]) |
+      combine('type', TYPES, [options.type ?? (writable || bits & O_CREAT ? 'file' : 'any')]) |
       (bits & O_SYNC ? CreateOption.WRITE_THROUGH : 0) |
       (options.deleteOnClose ? CreateOption.DELETE_ON_CLOSE : 0),
     attributes: (options.attributes ?? 0) >>> 0,

@@ -4,7 +4,7 @@ import type { Location } from '../session/referrals.js';
 import type { Route } from '../session/router.js';
 import type { Tree } from '../session/tree.js';
 import type { SendOptions } from '../transport/connection.js';
-import { type Created, closeRequest } from '../wire/create.js';
+import { Access, type Created, closeRequest } from '../wire/create.js';
 import type { FileInfo } from '../wire/info.js';
 import { decodeRead, decodeWrite, readRequest, writeRequest } from '../wire/io.js';
 import { assertSuccess, Command, type Request, type Response } from '../wire/message.js';
@@ -13,6 +13,14 @@ import type { Operation } from './operations.js';
 
 /** Large enough that the cost of a request vanishes, and small enough to keep several in flight. */
 const CHUNK_SIZE = 1024 * 1024;
+
+export const notOpenedTo = (ability: string): SmbError =>
+  new SmbError('EBADF', `the file was not opened to be ${ability}`);
+
+/** The same for one folder by any name, if the server tells its id. The time guards against ids that repeat. */
+export function identify({ host }: Location, { info, volumeId }: Pick<Created, 'info' | 'volumeId'>) {
+  return info.ino === 0n ? undefined : `${host.toUpperCase()}/${volumeId}/${info.ino}/${info.birthtimeNs}`;
+}
 
 /** A handle on the server. It is closed once, however often `close` is called. */
 export class OpenFile {
@@ -23,17 +31,19 @@ export class OpenFile {
   readonly info: FileInfo;
   readonly created: boolean;
   readonly #volumeId: bigint;
+  readonly #access: number;
   readonly #onClose: (file: OpenFile) => void;
   #changed: boolean;
   #closing: Promise<void> | undefined;
 
-  constructor(route: Route, created: Created, changed: boolean, onClose: (file: OpenFile) => void) {
+  constructor(route: Route, created: Created, access: number, changed: boolean, onClose: (file: OpenFile) => void) {
     this.tree = route.tree;
     this.location = route.location;
     this.id = created.fileId;
     this.info = created.info;
     this.created = created.created;
     this.#volumeId = created.volumeId;
+    this.#access = access;
     this.#changed = changed;
     this.#onClose = onClose;
   }
@@ -48,6 +58,10 @@ export class OpenFile {
 
   get writeSize(): number {
     return Math.min(CHUNK_SIZE, this.tree.session.maxSize(Command.WRITE));
+  }
+
+  get identity(): string | undefined {
+    return identify(this.location, { info: this.info, volumeId: this.#volumeId });
   }
 
   /** False is certain. True may only mean that the server gives nothing to tell the two apart. */
@@ -85,6 +99,7 @@ export class OpenFile {
 
   /** Writes all of `data`, in as many requests as it takes. */
   async write(start: number, data: Buffer, signal?: AbortSignal): Promise<void> {
+    if (!(this.#access & Access.WRITE_DATA)) throw notOpenedTo('writable');
     for (let done = 0; done < data.length; ) {
       const rest = done === 0 ? data : data.subarray(done);
       done += decodeWrite(await this.send(writeRequest(this.id, start + done, rest), { signal }), rest.length);

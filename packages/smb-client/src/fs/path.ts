@@ -23,6 +23,8 @@ export const join = (folder: string, name: string): string => (folder && name ? 
 
 export const parentOf = (path: string): string => path.slice(0, Math.max(0, path.lastIndexOf('\\')));
 
+export const baseName = (path: string): string => path.slice(path.lastIndexOf('\\') + 1);
+
 /** Without regard to case, as most servers see it. A path is not inside itself. */
 export function isInside(path: string, folder: string): boolean {
   return folder === '' ? path !== '' : path.toUpperCase().startsWith(`${folder.toUpperCase()}\\`);

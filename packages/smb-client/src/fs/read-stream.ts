@@ -8,6 +8,8 @@ import { SmbStats } from './stats.js';
 
 /** Which bytes to read, and how. */
 export interface ReadStreamOptions extends Transfer, Pick<OpenOptions, 'share'> {
+  /** As for `open`. By default `'r'`. */
+  flags?: string | number | undefined;
   /** The first byte. By default 0. */
   start?: number | undefined;
   /** The last byte, inclusive as in `node:fs`. By default, the last that the file has when it is opened. */

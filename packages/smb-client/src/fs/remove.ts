@@ -7,14 +7,15 @@ import { Access, CreateOption, Disposition } from '../wire/create.js';
 import type { DirectoryEntry } from '../wire/directory.js';
 import { assertSuccess } from '../wire/message.js';
 import { hasStatus } from '../wire/status.js';
-import { listFolder } from './directory.js';
 import { setDeleteOnClose, setMetadata, setName } from './operations.js';
 import { inParallel } from './parallel.js';
 import { join, parentOf, toPublicPath } from './path.js';
 import { FileAttribute, ReparseTag } from './stats.js';
 import type { Volume } from './volume.js';
+import { listFolder } from './walk.js';
 
-export const rootError = (): SmbError => new SmbError('EPERM', 'the root of a share cannot be removed or renamed');
+export const rootError = (): SmbError =>
+  new SmbError('EPERM', 'the root of a share, or a DFS link, cannot be removed or renamed');
 
 /** As in `node:fs`, the read-only attribute does not protect a file from this. It is put back if the rest fails. */
 async function removeReadOnly(volume: Volume, path: string, options: number, cause: unknown, signal?: AbortSignal) {
@@ -43,7 +44,7 @@ export async function removeOne(volume: Volume, path: string, type: number, sign
       options,
       signal,
       follow: (id, location) => {
-        if (location.path === '') throw rootError();
+        if (location.path === '' || volume.isDfsLink(path)) throw rootError();
         // Unlike the option of the same name in CREATE, this fails on a folder that is not empty.
         return [setDeleteOnClose(true).request(id)];
       },
@@ -78,7 +79,7 @@ async function removeIfLink(volume: Volume, path: string, signal: AbortSignal | 
 }
 
 async function removeContents(volume: Volume, folder: string, signal: AbortSignal | undefined): Promise<void> {
-  const entries = await listFolder(volume, folder, signal);
+  const { entries } = await listFolder(volume, folder, signal);
   const removeChild = async ({ name, info }: DirectoryEntry) => {
     const path = join(folder, name);
     try {

@@ -1,6 +1,6 @@
 import { constants } from 'node:fs';
 import type { Abortable } from '../abort.js';
-import { hasCode, inContext, wholeNumber } from '../errors.js';
+import { hasCode, inContext, SmbError, wholeNumber } from '../errors.js';
 import type { SessionInfo } from '../session/session.js';
 import type { Tree } from '../session/tree.js';
 import { CreateOption } from '../wire/create.js';
@@ -9,10 +9,12 @@ import type { SecurityDescriptor } from '../wire/security-descriptor.js';
 import type { Activity } from './activity.js';
 import { checkAccess, mkdir, mkdirRecursive, stat } from './basics.js';
 import { type CopyOptions, copyFile, cp } from './copy.js';
-import { Lister, readdir, SmbDir } from './directory.js';
-import { downloadPath } from './download.js';
+import { diagnose } from './diagnose.js';
+import { SmbDir } from './directory.js';
+import { type Download, downloadPath, downloadWithMode, type Range } from './download.js';
 import { SmbFileHandle } from './file-handle.js';
 import { type OpenOptions, openWithMode, parseFlags } from './flags.js';
+import { Lister } from './lister.js';
 import * as operations from './operations.js';
 import { toPublicPath, toWirePath } from './path.js';
 import { counter, type Transfer } from './progress.js';
@@ -21,9 +23,13 @@ import { removeOne, removeTree } from './remove.js';
 import { rename } from './rename.js';
 import type { SmbDirent, SmbStats } from './stats.js';
 import type { Volume } from './volume.js';
+import { Descent, readdir } from './walk.js';
 import { type WatchEvent, type WatchOptions, watch } from './watch.js';
 import * as whole from './whole-file.js';
 import { SmbWriteStream, type WriteStreamOptions } from './write-stream.js';
+
+type Given = Abortable | string | number | null | undefined;
+type Work<Paths extends string[], T> = (...paths: Paths) => Promise<T>;
 
 interface Recursive extends Abortable {
   recursive?: boolean | undefined;
@@ -55,7 +61,7 @@ export class SmbShare implements AsyncDisposable {
 
   /** Sizes, times and attributes, in one round trip. */
   stat(path: string, { signal }: Abortable = {}): Promise<SmbStats> {
-    return this.#call('stat', path, (at) => stat(this.#volume, at, signal));
+    return this.#call('stat', path, { signal }, (at) => stat(this.#volume, at, signal));
   }
 
   /** The size and free space of the volume that a path is on. */
@@ -65,7 +71,7 @@ export class SmbShare implements AsyncDisposable {
 
   /** Fails unless the path exists and the user has the rights in `mode`, such as `fs.constants.W_OK`. */
   access(path: string, mode: number = constants.F_OK, { signal }: Abortable = {}): Promise<void> {
-    return this.#call('access', path, (at) => checkAccess(this.#volume, at, mode, signal));
+    return this.#call('access', path, { signal }, (at) => checkAccess(this.#volume, at, mode, signal));
   }
 
   /** The names in a folder, in the server's order; or with `withFileTypes`, entries that have sizes and times too. */
@@ -75,7 +81,7 @@ export class SmbShare implements AsyncDisposable {
     path = '',
     options: Recursive & { withFileTypes?: boolean | undefined } = {},
   ): Promise<string[] | SmbDirent[]> {
-    return this.#call('scandir', path, async (at) => {
+    return this.#call('scandir', path, { signal: options.signal }, async (at) => {
       const entries = await readdir(this.#volume, at, options.recursive ?? false, options.signal);
       if (options.withFileTypes) return entries;
       const skip = at ? at.length + 1 : 0;
@@ -85,14 +91,15 @@ export class SmbShare implements AsyncDisposable {
 
   /**
    * Opens a folder, to list it piece by piece. With a `pattern` such as `*.txt`, the server lists only what matches.
-   * A plain name as the pattern tells how the server spells that name.
+   * A plain name as the pattern tells how the server spells that name. With `recursive`, it goes on to the folders inside.
    */
-  opendir(path = '', { pattern, signal }: Abortable & { pattern?: string | undefined } = {}): Promise<SmbDir> {
-    return this.#call(
-      'opendir',
-      path,
-      async (at) => new SmbDir(at, await Lister.open(this.#volume, at, signal, pattern)),
-    );
+  opendir(path = '', options: Recursive & { pattern?: string | undefined } = {}): Promise<SmbDir> {
+    const { pattern, recursive, signal } = options;
+    return this.#call('opendir', path, options, async (at) => {
+      if (recursive && pattern !== undefined) throw new SmbError('EINVAL', 'a recursive listing takes no pattern');
+      const descent = recursive ? new Descent(this.#volume, signal) : undefined;
+      return new SmbDir(at, await Lister.open(this.#volume, at, signal, pattern), descent);
+    });
   }
 
   /** A file's content. Up to 64 KiB takes one round trip; over 2 GiB needs a stream. */
@@ -102,9 +109,9 @@ export class SmbShare implements AsyncDisposable {
     options: BufferEncoding | (whole.ReadFileOptions & { encoding: BufferEncoding }),
   ): Promise<string>;
   readFile(path: string, given?: BufferEncoding | whole.ReadFileOptions | null): Promise<Buffer | string> {
-    return this.#call('open', path, async (at) => {
+    return this.#call('open', path, given, async (at) => {
       const options = whole.withEncoding(given);
-      const download = await downloadPath(this.#volume, at, rangeOf({}), { signal: options.signal });
+      const download = await this.#download(at, rangeOf({}), options.flag, { signal: options.signal });
       const content = await whole.collect(download, options);
       return options.encoding ? content.toString(options.encoding) : content;
     });
@@ -116,7 +123,9 @@ export class SmbShare implements AsyncDisposable {
     data: whole.FileData,
     options?: BufferEncoding | whole.WriteFileOptions | null,
   ): Promise<void> {
-    return this.#call('open', path, (at) => whole.writeFile(this.#volume, at, data, whole.withEncoding(options)));
+    return this.#call('open', path, options, (at) =>
+      whole.writeFile(this.#volume, at, data, whole.withEncoding(options)),
+    );
   }
 
   /** Adds to the end of a file, creating it if need be. SMB has no atomic append: two writers need a lock. */
@@ -125,9 +134,9 @@ export class SmbShare implements AsyncDisposable {
     data: whole.FileData,
     given?: BufferEncoding | whole.WriteFileOptions | null,
   ): Promise<void> {
-    return this.#call('open', path, (at) => {
+    return this.#call('open', path, given, (at) => {
       const options = whole.withEncoding(given);
-      return whole.writeFile(this.#volume, at, data, { ...options, flag: options.flag ?? 'a' });
+      return whole.writeFile(this.#volume, at, data, { ...options, flag: options.flag || 'a' });
     });
   }
 
@@ -136,10 +145,9 @@ export class SmbShare implements AsyncDisposable {
     const options = whole.withEncoding(given);
     const range = rangeOf(options);
     return new SmbReadStream(path, options, (signal) =>
-      this.#call('open', path, (at) => {
-        const { share } = parseFlags('r', { share: options.share }).opening;
-        return downloadPath(this.#volume, at, range, { signal, share });
-      }),
+      this.#call('open', path, { signal }, (at) =>
+        this.#download(at, range, options.flags, { share: options.share, signal }),
+      ),
     );
   }
 
@@ -148,7 +156,7 @@ export class SmbShare implements AsyncDisposable {
     const options = whole.withEncoding(given);
     const start = wholeNumber('start', options.start ?? 0);
     return new SmbWriteStream(path, options, (signal) =>
-      this.#call('open', path, async (at) => {
+      this.#call('open', path, { signal }, async (at) => {
         const mode = parseFlags(options.flags ?? 'w', { ...options, signal });
         const file = await openWithMode(this.#volume, at, mode);
         return { file, position: mode.append ? file.info.size : start, close: () => file.close() };
@@ -161,7 +169,7 @@ export class SmbShare implements AsyncDisposable {
    * A number in place of the options is `fs.open`'s mode, which SMB has no use for.
    */
   open(path: string, flags: string | number = 'r', options: OpenOptions | number = {}): Promise<SmbFileHandle> {
-    return this.#call('open', path, async (at) => {
+    return this.#call('open', path, options, async (at) => {
       const mode = parseFlags(flags, typeof options === 'object' ? options : {});
       return new SmbFileHandle(this.#volume, path, await openWithMode(this.#volume, at, mode), mode, this.#activity);
     });
@@ -169,7 +177,7 @@ export class SmbShare implements AsyncDisposable {
 
   /** With `recursive`, it makes missing parents too, and gives the first folder that it made. */
   mkdir(path: string, { recursive, signal }: Recursive = {}): Promise<string | undefined> {
-    return this.#call('mkdir', path, async (at) => {
+    return this.#call('mkdir', path, { signal }, async (at) => {
       if (!recursive) return void (await mkdir(this.#volume, at, signal));
       const first = await mkdirRecursive(this.#volume, at, signal);
       return first && toPublicPath(first);
@@ -178,17 +186,19 @@ export class SmbShare implements AsyncDisposable {
 
   /** Removes an empty folder. */
   rmdir(path: string, { signal }: Abortable = {}): Promise<void> {
-    return this.#call('rmdir', path, (at) => removeOne(this.#volume, at, CreateOption.DIRECTORY, signal));
+    return this.#call('rmdir', path, { signal }, (at) => removeOne(this.#volume, at, CreateOption.DIRECTORY, signal));
   }
 
   /** Removes a file, even a read-only one. If another program has it open, its name stays until that closes it. */
   unlink(path: string, { signal }: Abortable = {}): Promise<void> {
-    return this.#call('unlink', path, (at) => removeOne(this.#volume, at, CreateOption.NON_DIRECTORY, signal));
+    return this.#call('unlink', path, { signal }, (at) =>
+      removeOne(this.#volume, at, CreateOption.NON_DIRECTORY, signal),
+    );
   }
 
   /** Removes a file, or with `recursive` a folder and all in it. With `force`, a missing path is no error. */
   rm(path: string, { recursive, force, signal }: Recursive & { force?: boolean | undefined } = {}): Promise<void> {
-    return this.#call('rm', path, async (at) => {
+    return this.#call('rm', path, { signal }, async (at) => {
       try {
         if (recursive) await removeTree(this.#volume, at, signal);
         else await removeOne(this.#volume, at, CreateOption.NON_DIRECTORY, signal);
@@ -201,15 +211,15 @@ export class SmbShare implements AsyncDisposable {
   /** Moves a file or folder within the share. It replaces a file or an empty folder, unless `overwrite` is false. */
   rename(from: string, to: string, options: Abortable & { overwrite?: boolean | undefined } = {}): Promise<void> {
     const { overwrite = true, signal } = options;
-    return this.#call('rename', from, (at) =>
-      rename({ volume: this.#volume, from: at, to: toWirePath(to), signal }, overwrite),
+    return this.#callOnTwo('rename', from, to, options, (at, target) =>
+      rename({ volume: this.#volume, from: at, to: target, signal }, overwrite),
     );
   }
 
   /** Cuts a file, or extends it with zeros. */
   truncate(path: string, length = 0, { signal }: Abortable = {}): Promise<void> {
     const opening = { options: CreateOption.NON_DIRECTORY, signal };
-    return this.#call('truncate', path, (at) => this.#volume.run(at, operations.setSize(length), opening));
+    return this.#call('truncate', path, { signal }, (at) => this.#volume.run(at, operations.setSize(length), opening));
   }
 
   /** Sets the access and modification times. A number is in seconds, and a bigint in nanoseconds. */
@@ -226,12 +236,12 @@ export class SmbShare implements AsyncDisposable {
   copyFile(from: string, to: string, mode = 0, options: Transfer = {}): Promise<void> {
     const exclusive = (mode & constants.COPYFILE_EXCL) !== 0;
     const copy = { exclusive, signal: options.signal, counter: (size: number) => counter(options, size) };
-    return this.#call('copyfile', from, (at) => copyFile(this.#volume, at, toWirePath(to), copy));
+    return this.#callOnTwo('copyfile', from, to, options, (at, target) => copyFile(this.#volume, at, target, copy));
   }
 
   /** Copies a file, or with `recursive` a folder and all in it, on the server where it can. */
   cp(from: string, to: string, options: CopyOptions = {}): Promise<void> {
-    return this.#call('cp', from, (at) => cp(this.#volume, at, toWirePath(to), options));
+    return this.#callOnTwo('cp', from, to, options, (at, target) => cp(this.#volume, at, target, options));
   }
 
   /** Reports changes in a folder, or to one file, from the first `next()` until the loop is left or the share closed. */
@@ -287,11 +297,31 @@ export class SmbShare implements AsyncDisposable {
     return this.close();
   }
 
-  #call<T>(syscall: string, path: string, work: (wirePath: string) => Promise<T>): Promise<T> {
-    return this.#activity.run(syscall, path, () => work(toWirePath(path)));
+  /** `options` is whatever the caller gave, and may hold a signal. */
+  #call<T>(syscall: string, path: string, options: Given, work: (at: string) => Promise<T>): Promise<T> {
+    return this.#activity.run(syscall, path, () => this.#diagnosed([toWirePath(path)], options, work));
+  }
+
+  #callOnTwo(syscall: string, from: string, to: string, options: Given, work: Work<[string, string], void>) {
+    return this.#activity.run(syscall, from, () => this.#diagnosed([toWirePath(from), toWirePath(to)], options, work));
+  }
+
+  async #diagnosed<Paths extends [string, ...string[]], T>(paths: Paths, options: Given, work: Work<Paths, T>) {
+    try {
+      return await work(...paths);
+    } catch (error) {
+      throw await diagnose(this.#volume, paths, error, typeof options === 'object' ? options?.signal : undefined);
+    }
   }
 
   #run<T>(syscall: string, path: string, operation: () => operations.Operation<T>, options?: Abortable): Promise<T> {
-    return this.#call(syscall, path, (at) => this.#volume.run(at, operation(), { signal: options?.signal }));
+    const signal = options?.signal;
+    return this.#call(syscall, path, { signal }, (at) => this.#volume.run(at, operation(), { signal }));
+  }
+
+  #download(at: string, range: Range, flags: string | number = 'r', options: OpenOptions = {}): Promise<Download> {
+    const mode = parseFlags(flags, { ...options, type: 'file' });
+    if (flags !== 'r') return downloadWithMode(this.#volume, at, range, mode);
+    return downloadPath(this.#volume, at, range, mode.opening);
   }
 }

@@ -36,7 +36,7 @@ const toDate = (ns: bigint) => new Date(Math.floor(toMs(ns)));
  * console.log(stats.size, stats.mtime, stats.isFile(), stats.hidden);
  */
 export class SmbStats {
-  /** In bytes. Servers give 0 for a folder. */
+  /** In bytes, and 0 for a folder. */
   readonly size: number;
   /** Bytes of disk that it takes up. */
   readonly allocationSize: number;

@@ -21,10 +21,15 @@ interface ParsedTransfer extends Abortable {
 
 const DEFAULT_READ_SIZE = 16 * 1024;
 
-function toPosition(position: SliceOptions['position']): number | undefined {
+export function toPosition(position: SliceOptions['position']): number | undefined {
   return position === null || position === undefined || Number(position) === -1
     ? undefined
     : wholeNumber('position', position);
+}
+
+export function toBuffers(buffers: readonly unknown[]): Buffer[] {
+  if (Array.isArray(buffers) && buffers.every(ArrayBuffer.isView)) return buffers.map((buffer) => toBuffer(buffer));
+  throw new SmbError('EINVAL', 'buffers must be an array of Buffers, typed arrays or DataViews');
 }
 
 export function parseTransfer(direction: 'read' | 'write', [first, second, third, fourth]: unknown[]): ParsedTransfer {

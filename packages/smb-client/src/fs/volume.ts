@@ -4,14 +4,22 @@ import { type Abortable, ignore } from '../abort.js';
 import { isRetryable, SmbError } from '../errors.js';
 import { dfsPath, type Location, loopError, MAX_REDIRECTS, sameShare } from '../session/referrals.js';
 import type { Route, Router } from '../session/router.js';
-import { type Created, type CreateParameters, closeRequest, createRequest, decodeCreate } from '../wire/create.js';
+import {
+  Access,
+  type Created,
+  type CreateParameters,
+  closeRequest,
+  createRequest,
+  Disposition,
+  decodeCreate,
+} from '../wire/create.js';
 import { assertSuccess, RELATED_FILE, type Request, type Response } from '../wire/message.js';
 import { decodeSymlinkError } from '../wire/redirects.js';
 import { Status, statusError } from '../wire/status.js';
-import { sendCompound } from './compound.js';
+import { closeIfOpen, sendCompound } from './compound.js';
 import { OpenFile } from './open-file.js';
 import type { Operation } from './operations.js';
-import { join } from './path.js';
+import { baseName, join, parentOf } from './path.js';
 import { followSymlink } from './symlink.js';
 
 export interface Opening extends CreateParameters, Abortable {
@@ -63,7 +71,7 @@ export class Volume {
   /** Opens a file, which the caller must close. */
   async open(path: string, opening: Opening): Promise<{ file: OpenFile; responses: Response[] }> {
     const { route, created, responses, changes } = await this.#create(path, opening, false);
-    const file = new OpenFile(route, created, changes, this.#forget);
+    const file = new OpenFile(route, created, opening.access, changes, this.#forget);
     this.#files.add(file);
     if (!this.#closed) return { file, responses };
     await file.release();
@@ -90,6 +98,20 @@ export class Volume {
     const location = this.#router.locate(this.#locationOf(path));
     if (!sameShare(location, beside)) throw crossDevice();
     return location.path;
+  }
+
+  /** The same, after asking where the path's folder is. That follows symbolic links, and renews DFS referrals. */
+  async lookUpBeside(beside: Location, path: string, signal: AbortSignal | undefined): Promise<string> {
+    const { location } = (await this.visit(parentOf(path), { access: Access.READ_ATTRIBUTES, signal })).route;
+    if (!sameShare(location, beside)) throw crossDevice();
+    return join(location.path, baseName(path));
+  }
+
+  /** Whether the path is known to be a DFS link. Opening it opens the link's target, which may be any folder. */
+  isDfsLink(path: string): boolean {
+    const own = this.#router.locate(this.#locationOf(path));
+    const parent = this.#router.locate(this.#locationOf(parentOf(path)));
+    return !sameShare(own, parent) || own.path !== join(parent.path, baseName(path));
   }
 
   async close(): Promise<void> {
@@ -132,7 +154,15 @@ export class Volume {
 
       const first = all[0] as Response;
       if (first.status === Status.SUCCESS) {
-        return { route, created: decodeCreate(first), responses: all.slice(1), changes };
+        try {
+          return { route, created: decodeCreate(first), responses: all.slice(1), changes };
+        } catch (error) {
+          if (!close) await closeIfOpen(route.tree, all).catch(ignore);
+          throw error;
+        }
+      }
+      if (first.status === Status.FILE_IS_A_DIRECTORY && opening.disposition === Disposition.CREATE) {
+        throw statusError(first.status, { code: 'EEXIST', reason: 'a directory of this name exists' });
       }
       if (first.status === Status.STOPPED_ON_SYMLINK) {
         start = followSymlink(route.location, decodeSymlinkError(first));

@@ -6,7 +6,7 @@ import { changeNotifyRequest, decodeChanges } from '../wire/directory.js';
 import { decodeOutput } from '../wire/info.js';
 import { Status } from '../wire/status.js';
 import type { OpenFile } from './open-file.js';
-import { parentOf } from './path.js';
+import { baseName, parentOf } from './path.js';
 import type { Volume } from './volume.js';
 
 /** A change in a watched folder. */
@@ -57,7 +57,7 @@ export async function* watch(volume: Volume, path: string, options: WatchOptions
   let only: string | undefined;
   let { file } = await volume.open(path, opening).catch((error) => {
     if (!hasCode(error, 'ENOTDIR')) throw error;
-    only = path.slice(path.lastIndexOf('\\') + 1).toUpperCase();
+    only = baseName(path).toUpperCase();
     return volume.open(parentOf(path), opening);
   });
   try {

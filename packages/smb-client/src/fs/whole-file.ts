@@ -4,8 +4,10 @@ import { untilAborted } from '../abort.js';
 import { SmbError } from '../errors.js';
 import { free } from '../memory.js';
 import { CREDIT_SIZE } from '../transport/credits.js';
+import { Disposition } from '../wire/create.js';
 import { decodeWrite, writeRequest } from '../wire/io.js';
 import { assertSuccess } from '../wire/message.js';
+import { Status } from '../wire/status.js';
 import type { Download } from './download.js';
 import { type OpenMode, type OpenOptions, openWithMode, parseFlags } from './flags.js';
 import type { OpenFile } from './open-file.js';
@@ -23,6 +25,8 @@ export type FileData = Chunk | Iterable<Chunk> | AsyncIterable<Chunk>;
 export interface ReadFileOptions extends Transfer {
   /** Give a string in place of a buffer. */
   encoding?: BufferEncoding | null | undefined;
+  /** As for `open`. By default `'r'`. */
+  flag?: string | number | undefined;
 }
 
 /** Options of `writeFile` and `appendFile`. */
@@ -105,8 +109,12 @@ export async function writeData(
     await writer.writeAll(data);
   } else {
     const pump = async () => {
-      for await (const chunk of data) await writer.write(toBuffer(chunk, encoding));
-      await writer.drain();
+      try {
+        for await (const chunk of data) await writer.write(toBuffer(chunk, encoding));
+      } finally {
+        // Even if the source fails, no write may land after the call has ended.
+        await writer.drain();
+      }
     };
     await untilAborted(pump(), signal);
   }
@@ -121,13 +129,18 @@ async function writeSmall(volume: Volume, path: string, data: Buffer, mode: Open
     ...(data.length > 0 ? [writeRequest(id, 0, data)] : []),
   ];
   const { responses } = await volume.visit(path, { ...mode.opening, follow });
-  responses.forEach(assertSuccess);
-  const write = data.length > 0 && responses.at(-2);
+  // [MS-SMB2] 3.3.5.2.7: the server would not wait in mid-compound. The file may be empty by now.
+  const refused = responses.slice(0, -1).some(({ status }) => status === Status.INTERNAL_ERROR);
+  if (!refused) responses.forEach(assertSuccess);
+  const write = !refused && data.length > 0 && responses.at(-2);
   const taken = write ? decodeWrite(write, data.length) : 0;
-  if (taken === data.length) return;
+  if (!refused && taken === data.length) return;
   const { signal } = mode.opening;
-  const file = await openWithMode(volume, path, parseFlags('r+', { signal }));
-  await file.use(() => file.write(taken, data.subarray(taken), signal), signal);
+  const { file } = await volume.open(path, { ...mode.opening, disposition: Disposition.OPEN });
+  await file.use(async () => {
+    if (refused && mode.truncate) await file.run(setSize(0), signal);
+    await file.write(taken, data.subarray(taken), signal);
+  }, signal);
 }
 
 export async function writeFile(
@@ -136,9 +149,9 @@ export async function writeFile(
   given: FileData,
   options: WriteFileOptions,
 ): Promise<void> {
-  const mode = parseFlags(options.flag ?? 'w', options);
+  const mode = parseFlags(options.flag || 'w', options);
   const data = prepare(given, options);
-  if (Buffer.isBuffer(data) && data.length <= CREDIT_SIZE && !mode.append && !options.flush) {
+  if (Buffer.isBuffer(data) && data.length <= CREDIT_SIZE && mode.writable && !mode.append && !options.flush) {
     await writeSmall(volume, path, data, mode);
     counter(options, data.length)(data.length);
     return;

@@ -40,12 +40,10 @@ export function decodeDirectory(output: Buffer, listing: number): DirectoryEntry
   const nameAt = hasId ? 80 : 68;
   if (output.length === 0) throw malformed(reader.what);
   const entries: DirectoryEntry[] = [];
-  for (const at of reader.chain(nameAt)) {
+  for (const at of reader.chain(nameAt, 60)) {
     const name = segment(reader.utf16(at + nameAt, reader.u32(at + 60)));
     if (name === '.' || name === '..') continue;
-    const info = decodeFileInfo(reader, at + 8, hasId ? reader.u64(at + 72) : 0n);
-    // A listing has the two sizes in the other order.
-    [info.size, info.allocationSize] = [info.allocationSize, info.size];
+    const info = decodeFileInfo(reader, at + 8, hasId ? reader.u64(at + 72) : 0n, true);
     const eaSizeOrTag = reader.u32(at + 64);
     if (info.attributes & REPARSE_POINT) info.reparseTag = eaSizeOrTag;
     entries.push({ name, info, hasExtendedAttributes: eaSizeOrTag !== 0 && info.reparseTag === 0 });
@@ -68,7 +66,7 @@ export function changeNotifyRequest(fileId: Buffer, recursive: boolean, size: nu
 
 export function decodeChanges(output: Buffer): { action: number; path: string }[] {
   const reader = new Reader(output, 'change notification');
-  return reader.chain(12).map((at) => {
+  return reader.chain(12, 8).map((at) => {
     const names = reader.utf16(at + 12, reader.u32(at + 8)).split(/[\\/]/);
     if (names.includes('..')) throw malformed(reader.what);
     return { action: reader.u32(at + 4), path: names.join('/') };

@@ -64,17 +64,25 @@ export interface FileInfo {
   reparseTag: number;
 }
 
-/** FILE_NETWORK_OPEN_INFORMATION, which a CREATE response holds too. */
-export function decodeFileInfo(reader: Reader, at: number, ino: bigint): FileInfo {
+const DIRECTORY = 0x10;
+/** [MS-FSCC] 2.1.9: the id of every file that has no unique one, as on ReFS. */
+const NO_FILE_ID = 2n ** 64n - 1n;
+
+/** FILE_NETWORK_OPEN_INFORMATION, which a CREATE response holds too. A listing has the two sizes in the other order. */
+export function decodeFileInfo(reader: Reader, at: number, ino: bigint, listed = false): FileInfo {
+  const attributes = reader.u32(at + 48);
+  // Sizes are added to, and sent back as offsets, so they must stay exact.
+  const sizeAt = (offset: number) => Math.min(reader.size(at + offset), Number.MAX_SAFE_INTEGER);
   return {
     birthtimeNs: filetimeToNs(reader.u64(at)),
     atimeNs: filetimeToNs(reader.u64(at + 8)),
     mtimeNs: filetimeToNs(reader.u64(at + 16)),
     ctimeNs: filetimeToNs(reader.u64(at + 24)),
-    allocationSize: reader.size(at + 32),
-    size: reader.size(at + 40),
-    attributes: reader.u32(at + 48),
-    ino,
+    allocationSize: sizeAt(listed ? 40 : 32),
+    // For an open folder, Windows gives the size of its index.
+    size: attributes & DIRECTORY ? 0 : sizeAt(listed ? 32 : 40),
+    attributes,
+    ino: ino === NO_FILE_ID ? 0n : ino,
     reparseTag: 0,
   };
 }
@@ -135,7 +143,7 @@ export interface StreamInfo {
 export function decodeStreams(output: Buffer): StreamInfo[] {
   const reader = new Reader(output, 'list of streams');
   return reader
-    .chain(24)
+    .chain(24, 4)
     .map((at) => ({
       name: reader.utf16(at + 24, reader.u32(at + 4)).replace(/^:|:\$DATA$/gi, ''),
       size: reader.size(at + 8),

@@ -54,14 +54,18 @@ export class Reader {
     return this.utf16(offset, end - offset);
   }
 
-  /** The offsets of a list whose entries each start with the distance to the next, or with zero. */
-  chain(minimumSize: number): number[] {
+  /**
+   * The offsets of a list whose entries each start with the distance to the next, or with zero. `nameSizeAt` is the
+   * field with the size of the name that ends each entry: names that overlapped could fill far more than the reply.
+   */
+  chain(minimumSize: number, nameSizeAt?: number): number[] {
     const offsets: number[] = [];
     for (let offset = 0, more = this.length > 0; more; ) {
       offsets.push(this.check(offset, minimumSize));
       const next = this.u32(offset);
       more = next !== 0;
-      if (more && next < minimumSize) throw malformed(this.what);
+      const nameSize = nameSizeAt === undefined ? 0 : this.u32(offset + nameSizeAt);
+      if (more && next < minimumSize + nameSize) throw malformed(this.what);
       offset += next;
     }
     return offsets;
