@@ -5,6 +5,7 @@ import { EventEmitter } from 'node:events';
 import { Redis, type RedisOptions } from 'ioredis';
 import { DavError } from '../errors.js';
 import { ignore } from '../storage/errors.js';
+import { parseRedisUrl } from './address.js';
 
 /** Records of another format get other names, so that no gateway reads or replaces what it doesn't understand. */
 export const keyOf = (name: string) => `smbdav:v1:${name}`;
@@ -76,15 +77,11 @@ export class RedisLink extends EventEmitter<Events> {
 
   constructor(url: string, log: Log) {
     super();
-    if (!/^rediss?:\/\//i.test(url) || !URL.canParse(url)) {
-      throw new Error('cluster.redisUrl must be a redis:// or rediss:// URL.');
-    }
+    const options = { ...OPTIONS, ...parseRedisUrl(url) };
     this.#log = log;
     this.#timer = setInterval(() => this.#beat(), BEAT_MS).unref();
-    // The client turns TLS on only for a scheme in lower case.
-    const address = url.replace(/^\w+/, (scheme) => scheme.toLowerCase());
-    this.#commands = new Redis(address, OPTIONS);
-    this.#inbox = new Redis(address, OPTIONS);
+    this.#commands = new Redis(options);
+    this.#inbox = new Redis(options);
     for (const connection of [this.#commands, this.#inbox]) connection.on('error', (error) => this.#complain(error));
     this.#commands.on('close', () => {
       if (this.#server !== undefined) this.#complain(new Error('The connection was lost.'));

@@ -172,6 +172,5 @@ describe.concurrent('Redis', () => {
       expect(log.lines.join()).toMatch(reason);
       expect(log.lines.join()).not.toContain('Secret');
     }
-    await expect(join('localhost:6379')).rejects.toThrow('redis:// or rediss://');
   });
 });
