@@ -38,6 +38,7 @@ const DEFAULTS = {
 // constraintViolation, noSuchObject, invalidDNSyntax, inappropriateAuthentication, unwillingToPerform.
 const BIND_REFUSALS = [49, 19, 32, 34, 48, 53];
 const NO_ENTRY = [32, 50];
+const SIZE_LIMIT_EXCEEDED = 4;
 
 const hasResult = (error: unknown, codes: number[]) => error instanceof ResultCodeError && codes.includes(error.code);
 
@@ -172,15 +173,13 @@ export class Directory {
 
   async #findUser(client: Client, name: string): Promise<Entry> {
     const filter = this.#filter(this.#userFilter, { u: name });
-    const { searchEntries } = await client.search(this.#options.baseDn, {
-      filter,
-      attributes: this.#attributes,
-      sizeLimit: 2,
-    });
+    const refusal = (count: string) => new LdapError('user search', true, `${count} entry matches ${filter}`);
+    // Given a sizeLimit, ldapts would not tell that the directory's own limit has cut the result.
+    const { searchEntries } = await client
+      .search(this.#options.baseDn, { filter, attributes: this.#attributes })
+      .catch((error) => Promise.reject(hasResult(error, [SIZE_LIMIT_EXCEEDED]) ? refusal('more than one') : error));
     const [entry, rival] = searchEntries;
-    if (!entry?.dn || rival) {
-      throw new LdapError('user search', true, `${rival ? 'more than one entry' : 'no entry'} matches ${filter}`);
-    }
+    if (!entry?.dn || rival) throw refusal(rival ? 'more than one' : 'no');
     return entry;
   }
 
