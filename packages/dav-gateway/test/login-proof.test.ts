@@ -1,5 +1,8 @@
+import net from 'node:net';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
+import { basic } from '../../../test/fixtures/gateway.js';
 import { USERS } from '../../../test/fixtures/samba.js';
+import { MemoryThrottleStore, Throttle } from '../src/auth/throttle.js';
 import { frontOf, keepLog, members, probe } from './login-support.js';
 import { useSite } from './support.js';
 
@@ -116,6 +119,25 @@ describe('failed logins', () => {
     );
     expect(statuses.sort()).toEqual([...Array(5).fill(401), ...Array(7).fill(429)]);
     expect(server.logons()).toHaveLength(5);
+  });
+
+  test('pipelined guesses cannot outrun the limit to reach a password that is remembered', async () => {
+    const { gateway } = await start({ throttle: { failures: 2, seconds: 600 } });
+    expect(await probe(gateway)).toBe(207);
+    const head = (password, connection = 'keep-alive') =>
+      `OPTIONS / HTTP/1.1\r\nHost: x\r\nConnection: ${connection}\r\nAuthorization: ${basic('ann', password)}\r\n\r\n`;
+    const socket = net.connect(gateway.port, '127.0.0.1');
+    socket.write(['one', 'two', 'three', 'four'].map((guess) => head(guess)).join('') + head(users.ann, 'close'));
+    const answers = (await socket.toArray()).join('');
+    expect(answers.match(/(?<=HTTP\/1.1 )\d+/g)).toEqual(['401', '401', '429', '429', '429']);
+  });
+
+  test('an attempt that is taken back does not lift a block that began meanwhile', async () => {
+    const throttle = new Throttle(new MemoryThrottleStore(), { failures: 1 });
+    const giveBack = await throttle.begin('änn', '192.0.2.1');
+    await expect(throttle.begin('ann', '192.0.2.1')).rejects.toMatchObject({ status: 429 });
+    await giveBack();
+    expect(() => throttle.check('ann', { ip: '192.0.2.1' })).toThrow('Too many');
   });
 
   test('the block holds for that user at that address, and hides whether a guess is right', async () => {

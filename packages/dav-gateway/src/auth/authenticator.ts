@@ -149,8 +149,8 @@ export class Authenticator {
     const accepted = this.#accepted.get(key);
     if (accepted && performance.now() < accepted.identity.expires) {
       // Letting the right password through would let a blocked guesser go on guessing.
-      if (throttled && accepted.user) this.#throttle.check(accepted.user, request);
-      return accepted.identity;
+      const checked = throttled && accepted.user ? this.#throttle.checkInTurn(accepted.user, request) : undefined;
+      return checked ? checked.then(() => accepted.identity) : accepted.identity;
     }
     const claim = credentials ? this.#claim(key, credentials, request) : GUEST;
     if (throttled && claim.account) this.#throttle.check(claim.account.typed.u, request);

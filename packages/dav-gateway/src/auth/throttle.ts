@@ -77,6 +77,8 @@ export class Throttle {
   readonly #windowMs: number;
   /** The keys that the store has turned away, each with its end. They are checked without a round trip. */
   readonly #blocked = new LRUCache<string, number>({ maxSize: MAX_KEYS, sizeCalculation: () => 1, ttlAutopurge: true });
+  /** By key, the latest attempt that the store has yet to count. */
+  readonly #counting = new Map<string, Promise<void>>();
 
   constructor(store: ThrottleStore, { failures = 5, seconds = 60 }: AuthOptions['throttle'] = {}) {
     this.#store = store;
@@ -91,17 +93,32 @@ export class Throttle {
     if (wait > 0) throw tooManyLogins(wait);
   }
 
+  /** `check`, once the attempts that came earlier are counted. Pipelined requests all begin before the first is. */
+  checkInTurn(user: string, from: { readonly ip: string }): Promise<void> | void {
+    const earlier = this.#counting.size > 0 && this.#counting.get(throttleKey(user, from.ip ?? ''));
+    const check = () => this.check(user, from);
+    return earlier ? earlier.then(check, check) : check();
+  }
+
   /** Counts an attempt as failed, or throws 429. Gives the function that takes it back. */
   async begin(user: string, address: string): Promise<() => Promise<void>> {
     const key = throttleKey(user, address);
+    const counted = this.#count(key);
+    this.#counting.set(key, counted);
+    try {
+      await counted;
+    } finally {
+      if (this.#counting.get(key) === counted) this.#counting.delete(key);
+    }
+    // A block that began meanwhile stays. Lifting it would make the guess that it turned away a free one.
+    return () => this.#store.giveBack(key);
+  }
+
+  async #count(key: string): Promise<void> {
     const wait = await this.#store.take(key, this.#limit, this.#windowMs);
     if (wait > 0) {
       this.#blocked.set(key, performance.now() + wait, { ttl: Math.ceil(wait) });
       throw tooManyLogins(wait);
     }
-    return () => {
-      this.#blocked.delete(key);
-      return this.#store.giveBack(key);
-    };
   }
 }
