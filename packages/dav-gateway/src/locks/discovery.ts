@@ -2,7 +2,12 @@
 import { DavError } from '../errors.js';
 import type { StoredResource } from '../namespace/resource.js';
 import { formatHref } from '../protocol/path.js';
-import type { Lock } from './lock.js';
+import { leaveOut } from '../storage/errors.js';
+import { isBelow } from '../storage/location.js';
+import type { Storage } from '../storage/storage.js';
+import { type Lock, rootOf } from './lock.js';
+
+const MAX_NAMED = 20;
 
 const namesOf = (path: string) => (path === '' ? [] : path.split('/'));
 
@@ -25,6 +30,16 @@ export function activeLock(lock: Lock, resource: StoredResource, userAgent: stri
     `<D:depth>${lock.depth}</D:depth>${lock.owner}<D:timeout>Second-${seconds}</D:timeout>` +
     `<D:locktoken><D:href>${lock.token}</D:href></D:locktoken>${rejectsLockRoot(userAgent) ? '' : root}</D:activelock>`
   );
+}
+
+/** The first of `locks`, for an error to name. One on a member that the user cannot see is put on `resource` itself. */
+export function asSeenBy(storage: Storage, locks: readonly Lock[], { location }: StoredResource): Promise<Lock[]> {
+  const { key, path } = location;
+  const seen = locks.slice(0, MAX_NAMED).map(async (lock) => {
+    const isKnown = !isBelow(lock.key, key) || (await storage.stat(rootOf(lock)).catch(leaveOut));
+    return isKnown ? lock : { ...lock, key, path, isFolder: true };
+  });
+  return Promise.all(seen);
 }
 
 export function lockedError(

@@ -1,6 +1,6 @@
 import { DavError, noParent, notFound } from '../errors.js';
 import { type Exchange, fixedFolder } from '../http/exchange.js';
-import { lockedError } from '../locks/discovery.js';
+import { asSeenBy, lockedError } from '../locks/discovery.js';
 import { blockingLocks, covers, isWithin, type Lock } from '../locks/lock.js';
 import type { Resource, StoredResource } from '../namespace/resource.js';
 import type { Entry } from '../storage/entry.js';
@@ -114,7 +114,7 @@ export class Guard implements WriteGuard {
       if (blocking.length === 0) continue;
       // A false precondition takes precedence (RFC 4918 section 10.4.1).
       await this.check(await storage.stat((own as StoredResource).location));
-      throw lockedError('lock-token-submitted', blocking, resource);
+      throw lockedError('lock-token-submitted', await asSeenBy(storage, blocking, resource), resource);
     }
   }
 }

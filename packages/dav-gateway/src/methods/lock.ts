@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { DavError } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { readXml } from '../http/request-body.js';
-import { activeLock, lockedError, lockRootHref } from '../locks/discovery.js';
+import { activeLock, asSeenBy, lockedError, lockRootHref } from '../locks/discovery.js';
 import { blockingLocks, conflicts, covers, type Lock } from '../locks/lock.js';
 import type { StoredResource } from '../namespace/resource.js';
 import { type LockRequest, parseLockInfo } from '../protocol/bodies.js';
@@ -20,7 +20,10 @@ function sendLock({ reply, headers }: Exchange, status: number, lock: Lock, reso
 }
 
 /** A lock further down is reported for its own resource (section 9.10.3). */
-function sendConflict(exchange: Exchange, other: Lock, resource: StoredResource): void {
+async function sendConflict(exchange: Exchange, conflict: Lock, resource: StoredResource): Promise<void> {
+  // Where the user may not look, a 423 would tell that the name exists.
+  await exchange.storage.stat(resource.location);
+  const [other = conflict] = await asSeenBy(exchange.storage, [conflict], resource);
   const error = lockedError('no-conflicting-lock', [other], resource);
   if (covers(other, resource.location.key)) throw error;
   const own = failedResponse(formatHref(resource.url, true), { status: 424 });
