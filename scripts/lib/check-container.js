@@ -42,6 +42,9 @@ try {
   assert.equal((await fetch(url, { method: 'PUT', headers, body: 'through the image' })).status, 201);
   assert.equal(await readFile(samba.path('data', 'note.txt'), 'utf8'), 'through the image');
   assert.equal(await (await fetch(url, { headers })).text(), 'through the image');
+  const page = await (await fetch(new URL('.', url), { headers: { ...headers, accept: 'text/html' } })).text();
+  const script = new URL(/<script type="module" src="([^"]+)"/.exec(page)[1], url);
+  assert.match(await (await fetch(script)).text(), /XMLHttpRequest/);
   passed('a file goes to Samba and back');
 
   const { pid } = JSON.parse((await readFile(log, 'utf8')).match(/^\{.*\}$/m)[0]);

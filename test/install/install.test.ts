@@ -34,6 +34,9 @@ async function expectToServe(project, name) {
   expect((await send(`${server.url}data/${name}`, { method: 'PUT', login, body: name })).status).toBe(201);
   expect(readFileSync(samba.path('data', name), 'utf8')).toBe(name);
   expect((await send(`${server.url}data/${name}`, { login })).body).toBe(name);
+  const page = await send(`${server.url}data/`, { login, headers: { accept: 'text/html' } });
+  const script = new URL(/<script type="module" src="([^"]+)"/.exec(page.body)[1], server.url);
+  expect((await send(script.href)).body).toContain('XMLHttpRequest');
 }
 
 describe('the packed tarballs', () => {

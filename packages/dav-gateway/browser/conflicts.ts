@@ -12,7 +12,7 @@ type Choice = 'replace' | 'keep' | 'skip' | 'cancel';
 type Write = (href: string, replacing: string | undefined) => Promise<string | undefined>;
 
 /** How often a write may find its name taken before the refusal is shown as it is. */
-const MAX_ROUNDS = 1000;
+const MAX_REFUSALS = 5;
 
 const facts = ({ isFolder, size, mtimeMs }: Omit<Item, 'name'>) =>
   `${isFolder ? 'Folder' : formatSize(size ?? 0)}${mtimeMs ? `, ${formatDate(mtimeMs)}` : ''}`;
@@ -43,10 +43,10 @@ export class Conflicts {
   /** Puts `item` into `folder`. Gives the name that it got, or undefined if the user chose to leave it out. */
   async place(folder: string, item: Item, write: Write, { lookFirst = false, keepBoth = false } = {}) {
     let number = 1;
-    for (let round = 0; ; round++) {
+    for (let refusals = 0; ; ) {
       const name = numbered(item, number);
       const href = folder + encodeName(name);
-      const existing = lookFirst || round > 0 ? await stat(href) : undefined;
+      const existing = lookFirst || refusals > 0 ? await stat(href) : undefined;
       const choice = existing && (keepBoth || number > 1 ? 'keep' : await this.#choose(item, existing));
       if (choice === 'skip' || choice === 'cancel') return undefined;
       if (choice === 'keep') {
@@ -58,9 +58,9 @@ export class Conflicts {
         return name;
       } catch (error) {
         // A read-only file, a folder and a locked file are refused as such, before their name is seen to be taken.
-        const mayBeTaken = round === 0 && !lookFirst && [403, 405, 423].some((status) => hasStatus(error, status));
+        const mayBeTaken = refusals === 0 && !lookFirst && [403, 405, 423].some((status) => hasStatus(error, status));
         const taken = hasStatus(error, 412) || (mayBeTaken && (await stat(href).catch(() => undefined)));
-        if (!taken || round >= MAX_ROUNDS) throw error;
+        if (!taken || ++refusals > MAX_REFUSALS) throw error;
       }
     }
   }

@@ -62,6 +62,7 @@ export class Listing {
     const reordered =
       arrangement.sort !== this.arrangement.sort || arrangement.descending !== this.arrangement.descending;
     this.arrangement = arrangement;
+    scrollTo(0, Math.min(scrollY, find('.card').offsetTop));
     if (reordered) {
       this.#sorted = sortItems(this.folder.items, arrangement);
       fill(find('thead'), headRow(this.folder, arrangement));

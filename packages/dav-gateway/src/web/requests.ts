@@ -10,16 +10,15 @@ export function queryOf({ url }: FastifyRequest): URLSearchParams {
 
 export const acceptsHtml = ({ headers }: FastifyRequest) => /\btext\/html\b/i.test(headers.accept ?? '');
 
-/** Whether a browser is about to show the answer. Java's HTTP client and Office accept HTML too, but need Basic. */
-export function isPageVisit(request: FastifyRequest): boolean {
-  const agent = request.headers['user-agent'] ?? '';
-  return (
-    ['GET', 'HEAD', 'POST'].includes(request.method) &&
-    acceptsHtml(request) &&
-    agent.startsWith('Mozilla/') &&
-    !/office|frontpage/i.test(agent)
-  );
+/** Java's HTTP client and Office accept HTML too, but need Basic. */
+export function isBrowser({ headers }: FastifyRequest): boolean {
+  const agent = headers['user-agent'] ?? '';
+  return agent.startsWith('Mozilla/') && !/office|frontpage/i.test(agent);
 }
+
+/** Whether a browser is about to show the answer. */
+export const isPageVisit = (request: FastifyRequest) =>
+  ['GET', 'HEAD', 'POST'].includes(request.method) && acceptsHtml(request) && isBrowser(request);
 
 /** Whether a page asks for this, by script or as an image, say. */
 export const isFromPage = ({ headers }: FastifyRequest) =>

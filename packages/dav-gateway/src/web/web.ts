@@ -13,7 +13,7 @@ import { sendPage } from './document.js';
 import { errorPage, type LoginForm, loginPage, signedInPage } from './notices.js';
 import { acceptsForm, formChallenge } from './office.js';
 import { OFFICE_DONE, OFFICE_FORM, ownHref, ownNameOf } from './own-paths.js';
-import { isFromPage, isPageVisit, queryOf, refuseOtherSites } from './requests.js';
+import { isBrowser, isFromPage, isPageVisit, queryOf, refuseOtherSites } from './requests.js';
 import { secretOf, setCookie } from './session-cookie.js';
 import type { SessionStore } from './session-store.js';
 import { Sessions } from './sessions.js';
@@ -113,7 +113,7 @@ export class Web {
         action: `${this.#hrefOf(request)}?login`,
         problem,
       });
-    } else if (isFromPage(request) || secret !== undefined) {
+    } else if (isFromPage(request) || (secret !== undefined && isBrowser(request))) {
       sendError(reply, new DavError(401, error.message, { headers: FORM_CHALLENGE }));
     } else {
       return false;

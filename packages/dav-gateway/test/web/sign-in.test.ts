@@ -86,6 +86,7 @@ test('the cookie is Secure on HTTPS', async () => {
 
 test.each([
   ['PROPFIND', { 'user-agent': 'Microsoft-WebDAV-MiniRedir/10.0.19045' }],
+  ['PROPFIND', { 'user-agent': 'Microsoft-WebDAV-MiniRedir/10.0.19045', cookie: 'smbdav-session=ended' }],
   ['PROPFIND', BROWSER],
   ['GET', { 'user-agent': 'Java/17', accept: 'text/html, image/gif, */*' }],
   ['GET', { ...BROWSER, 'user-agent': 'Mozilla/4.0 (compatible; ms-office; MSOffice 16)' }],
