@@ -6,6 +6,12 @@ import { type Browser, chromium } from 'playwright-core';
 import { afterAll, beforeAll, expect, onTestFinished } from 'vitest';
 import { useSite } from '../support.js';
 
+// The first line is for Playwright, whose own list this replaces. The second is the window's user interface, which
+// takes two thirds of the time to open a profile.
+const UNWANTED =
+  'HttpsUpgrades,PaintHolding,MediaRouter,OptimizationHints,Translate,AvoidUnnecessaryBeforeUnloadCheckSync,' +
+  'WebUIOmniboxPopup,WebUIOmniboxAimPopup,PreloadTopChromeWebUI,InitialWebUI,SpareRendererForSitePerProcess';
+
 export const poll = (read) => expect.poll(read);
 export const button = (within, name) => within.getByRole('button', { name, exact: true });
 export const link = (within, name) => within.getByRole('link', { name, exact: true });
@@ -39,8 +45,11 @@ export function useBrowser(options = {}) {
   beforeAll(async () => {
     browser = await chromium.launch({
       executablePath: process.env.CHROMIUM ?? '/usr/bin/chromium',
-      // A second name for loopback, which the browser does not count as secure.
-      args: ['--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'],
+      args: [
+        // Further names for loopback, which the browser does not count as secure. No other name resolves.
+        '--host-resolver-rules=MAP *.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1',
+        `--disable-features=${UNWANTED}`,
+      ],
     });
   });
   afterAll(() => browser?.close());
