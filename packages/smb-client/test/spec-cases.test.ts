@@ -38,7 +38,7 @@ test('a file id of all ones, as on ReFS, is no id', async () => {
   const { share, proxy, disk } = await proxied(samba);
   await fs.mkdir(disk('a/b/c'), { recursive: true });
   proxy.onResponse = each('CREATE', (reply) => {
-    reply.fill(0, 72, 80).fill(0xff, diskIdAt(reply), diskIdAt(reply) + 8);
+    reply.fill(0, 88, 96).fill(0xff, diskIdAt(reply), diskIdAt(reply) + 8);
   });
   expect((await share.stat('a')).ino).toBe(0n);
   expect(await share.readdir('a', { recursive: true })).toEqual(['b', 'b/c']);
@@ -115,4 +115,16 @@ test('a rename follows a symbolic link in its destination, which Windows leaves 
   await using file = await share.open('two', 'w', { access: ['delete'] });
   await file.rename('link/two');
   expect((await fs.readdir(disk('real'))).sort()).toEqual(['one', 'two']);
+});
+
+test('a tree is listed and copied whole where every folder has the same id', async () => {
+  const { share, proxy, disk } = await proxied(samba);
+  await fs.mkdir(disk('a/b/c'), { recursive: true });
+  for (const [i, folder] of ['a', 'a/b', 'a/b/c'].entries()) await fs.utimes(disk(folder), 1e9 + i, 1e9 + i);
+  proxy.onResponse = each('CREATE', (reply) => {
+    if (reply.includes('QFid')) reply.fill(1, diskIdAt(reply), diskIdAt(reply) + 8);
+  });
+  expect(await share.readdir('a', { recursive: true })).toEqual(['b', 'b/c']);
+  await share.cp('a', 'copy', { recursive: true });
+  expect(await fs.readdir(disk('copy'), { recursive: true })).toEqual(['b', 'b/c']);
 });

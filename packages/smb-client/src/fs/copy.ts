@@ -138,10 +138,11 @@ export async function cp(volume: Volume, from: string, to: string, options: Copy
       throw inContext(error, 'cp', toPublicPath(source));
     });
 
-  // `around` has the folders above the source, and the copy itself. A link to one of them would never end.
-  const copyFolder = async (source: string, target: string, around: (string | undefined)[]): Promise<void> => {
+  // A link to a folder above the source, or to the copy itself, would never end. The copy's time keeps changing.
+  let copyId: string | undefined;
+  const copyFolder = async (source: string, target: string, ancestors: (string | undefined)[]): Promise<void> => {
     const { entries, identity } = await listFolder(volume, source, signal);
-    if (identity && around.includes(identity)) {
+    if (identity && (ancestors.includes(identity) || (copyId && identity.startsWith(copyId)))) {
       throw new SmbError('ELOOP', `${toPublicPath(source)} leads back into the folder or its copy`);
     }
     await makeFolder(target);
@@ -152,8 +153,12 @@ export async function cp(volume: Volume, from: string, to: string, options: Copy
       else await copyOne(join(source, entry.name), join(target, entry.name));
     });
     if (folders.length === 0) return;
-    const above = [...(source === from ? [await identityOf(volume, target, signal)] : around), identity];
-    for (const name of folders) await copyFolder(join(source, name), join(target, name), above);
+    if (source === from) {
+      const id = await idOf(volume, target, signal);
+      // Some servers give every folder the same id.
+      if (id && !identity?.startsWith(id)) copyId = id;
+    }
+    for (const name of folders) await copyFolder(join(source, name), join(target, name), [...ancestors, identity]);
   };
 
   if (!(await wanted(from, to))) return;
@@ -164,7 +169,7 @@ export async function cp(volume: Volume, from: string, to: string, options: Copy
   await (stats.isDirectory() ? copyFolder(from, to, []) : copyOne(from, to));
 }
 
-async function identityOf(volume: Volume, path: string, signal: AbortSignal | undefined): Promise<string | undefined> {
+async function idOf(volume: Volume, path: string, signal: AbortSignal | undefined): Promise<string | undefined> {
   const { route, created } = await volume.visit(path, { access: Access.READ_ATTRIBUTES, signal });
   return identify(route.location, created);
 }

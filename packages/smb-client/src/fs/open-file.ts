@@ -17,9 +17,9 @@ const CHUNK_SIZE = 1024 * 1024;
 export const notOpenedTo = (ability: string): SmbError =>
   new SmbError('EBADF', `the file was not opened to be ${ability}`);
 
-/** The same for one folder by any name, if the server tells its id. The time guards against ids that repeat. */
+/** The same for one file or folder by any name, if the server tells its id. */
 export function identify({ host }: Location, { info, volumeId }: Pick<Created, 'info' | 'volumeId'>) {
-  return info.ino === 0n ? undefined : `${host.toUpperCase()}/${volumeId}/${info.ino}/${info.birthtimeNs}`;
+  return info.ino === 0n ? undefined : `${host.toUpperCase()}/${volumeId}/${info.ino}@`;
 }
 
 /** A handle on the server. It is closed once, however often `close` is called. */
@@ -60,8 +60,10 @@ export class OpenFile {
     return Math.min(CHUNK_SIZE, this.tree.session.maxSize(Command.WRITE));
   }
 
+  /** What `identify` gives, and then the time of the last write, which guards against ids that repeat. */
   get identity(): string | undefined {
-    return identify(this.location, { info: this.info, volumeId: this.#volumeId });
+    const id = identify(this.location, { info: this.info, volumeId: this.#volumeId });
+    return id && `${id}${this.info.mtimeNs}`;
   }
 
   /** False is certain. True may only mean that the server gives nothing to tell the two apart. */
