@@ -101,7 +101,8 @@ async function sendFile(exchange: Exchange, location: Location): Promise<boolean
     const download = await storage.download(location);
     if (!download) return false;
     try {
-      await send(exchange, 200, fileHeaders(download.entry), download.content);
+      // Leaving the default iterator early makes an error and its stack, for every file.
+      await send(exchange, 200, fileHeaders(download.entry), download.content.iterator({ destroyOnReturn: false }));
     } finally {
       download.content.destroy();
     }

@@ -41,6 +41,7 @@ export class SmbReadStream extends Readable {
   readonly #stop = new AbortController();
   readonly #download: Promise<Download>;
   readonly #unlisten: (() => void) | undefined;
+  #length: number | undefined;
   #count: ((size: number) => void) | undefined;
 
   /** @internal */
@@ -53,6 +54,7 @@ export class SmbReadStream extends Readable {
     this.#download = begin(this.#stop.signal);
     this.#download
       .then((download) => {
+        this.#length = download.length;
         this.#count = counter(options, download.length);
         if (this.destroyed) return;
         this.emit('open', new SmbStats(download.info));
@@ -85,7 +87,8 @@ export class SmbReadStream extends Readable {
   /** @internal */
   override _destroy(error: Error | null, callback: (error: Error | null) => void): void {
     this.#unlisten?.();
-    if (!this.readableEnded) this.#stop.abort();
+    // With every byte here, nothing is in flight, and an abort would only cost the making of its error.
+    if (error || this.bytesRead !== this.#length) this.#stop.abort();
     const done = () => callback(error);
     this.#download.then((download) => download.close()).then(done, done);
   }
