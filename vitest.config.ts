@@ -15,6 +15,8 @@ export default defineConfig({
   test: {
     include: ['{packages,apps}/*/test/**/*.test.ts', 'test/**/*.test.ts'],
     globalSetup: ['scripts/bundle-browser.js'],
+    // scripts/test-domain runs these.
+    exclude: ['**/node_modules/**', 'test/domain/**'],
     setupFiles: ['test/fixtures/setup.js'],
     testTimeout: 60_000,
     hookTimeout: 120_000,

@@ -1,6 +1,7 @@
 /**
  * What went wrong, in the words of `node:fs` and `node:net` where they have one. The others:
  * `EAUTH` is any refused login, `ESECURITY` is signing or encryption that failed or can't be had,
+ * `EKERBEROS` is a Kerberos login that failed for another reason than the user's account or password,
  * `EPROTO` is a reply that breaks the protocol, and `EIO` is a failure that has no better code.
  */
 export type SmbErrorCode =
@@ -19,6 +20,7 @@ export type SmbErrorCode =
   | 'EINVAL'
   | 'EIO'
   | 'EISDIR'
+  | 'EKERBEROS'
   | 'ELOOP'
   | 'EMFILE'
   | 'ENAMETOOLONG'
@@ -58,7 +60,7 @@ export class SmbError extends Error {
   override readonly name = 'SmbError';
   /** The errno-style code, such as `'ENOENT'`. */
   readonly code: SmbErrorCode;
-  /** The server's own answer, such as `'STATUS_OBJECT_NAME_NOT_FOUND'`, if it gave one. */
+  /** The server's own answer, such as `'STATUS_OBJECT_NAME_NOT_FOUND'`, if it gave one. With `EKERBEROS`, the cause. */
   readonly status: string | undefined;
   /** The method that failed, such as `'stat'`. */
   readonly syscall: string | undefined;

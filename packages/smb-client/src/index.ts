@@ -1,4 +1,5 @@
 export type { Abortable } from './abort.js';
+export type { KerberosOptions } from './auth/kerberos/options.js';
 export { type ClientOptions, connect, SmbClient } from './client.js';
 export { SmbError, type SmbErrorCode } from './errors.js';
 export type { CopyOptions } from './fs/copy.js';

@@ -1,5 +1,7 @@
 // What a caller passes to connect, checked once and turned into settings that can't be wrong.
 import type { Abortable } from './abort.js';
+import { KerberosAuthenticator } from './auth/kerberos/authenticator.js';
+import { type KerberosOptions, parseKerberos } from './auth/kerberos/options.js';
 import type { Authenticator } from './auth/mechanism.js';
 import { hashPassword, Ntlm, type NtlmCredentials } from './auth/ntlm.js';
 import { SmbError } from './errors.js';
@@ -14,6 +16,8 @@ export interface ConnectOptions extends Abortable {
   ntHash?: string | Uint8Array | undefined;
   /** The domain or workgroup. With it, `username` is sent just as it is given. */
   domain?: string | undefined;
+  /** Log in with Kerberos, not NTLM. */
+  kerberos?: KerberosOptions | undefined;
   /** Accept being treated as a guest. Without a `username`, log in as `Guest`. Guests can't sign or encrypt. */
   guest?: boolean | undefined;
   /** Log in as nobody, in a null session. */
@@ -32,7 +36,7 @@ export interface ConnectOptions extends Abortable {
   address?: string | undefined;
   /** Milliseconds that the server has to answer a request. By default 60,000. */
   timeout?: number | undefined;
-  /** Milliseconds that the server has to take the connection. By default 10,000, or `timeout` if that is less. */
+  /** Milliseconds that the server has to take the connection, and a KDC to answer. By default 10,000, or `timeout` if that is less. */
   connectTimeout?: number | undefined;
   /** Milliseconds between the echoes that keep an idle connection open. By default 60,000; 0 sends none. */
   keepAlive?: number | undefined;
@@ -91,6 +95,18 @@ function ntlmCredentials(options: ConnectOptions): NtlmCredentials {
   return { username, domain, hash: ntHashOf(options), integrity: !guest || Boolean(password || ntHash) };
 }
 
+function ntlmAuthenticator(options: ConnectOptions): Authenticator {
+  const credentials = ntlmCredentials(options);
+  return { begin: async (host) => new Ntlm(credentials, host) };
+}
+
+function authenticatorOf(options: ConnectOptions, connectTimeout: number): Authenticator {
+  const { kerberos } = options;
+  if (!kerberos) return ntlmAuthenticator(options);
+  const settings = parseKerberos(options, kerberos, connectTimeout);
+  return new KerberosAuthenticator(settings, kerberos.allowNtlm ? ntlmAuthenticator(options) : undefined);
+}
+
 function dialectsOf({ minDialect = '2.0.2', maxDialect = '3.1.1' }: ConnectOptions): Dialect[] {
   const all = Object.keys(DIALECTS) as Dialect[];
   const from = all.indexOf(oneOf('minDialect', minDialect, all));
@@ -103,9 +119,8 @@ export function parseOptions(options: ConnectOptions): Settings {
   const { timeout = 60_000, connectTimeout = Math.min(timeout, 10_000), keepAlive = 60_000, port = 445 } = options;
   const required = (name: 'signing' | 'encryption') =>
     oneOf(name, options[name] ?? 'auto', ['auto', 'required']) === 'required';
-  const credentials = ntlmCredentials(options);
   const settings: Settings = {
-    authenticator: async (host) => new Ntlm(credentials, host),
+    authenticator: authenticatorOf(options, connectTimeout),
     allowGuest: Boolean(options.guest || options.anonymous),
     requireSigning: required('signing'),
     requireEncryption: required('encryption'),

@@ -14,7 +14,16 @@ export interface Mechanism {
   /** A checksum for SPNEGO's list of mechanisms, if this one sends any. */
   getMic(data: Buffer): Buffer | undefined;
   verifyMic(data: Buffer, mic: Buffer): boolean;
+  /** Hears why the login failed, and gives the error to report. */
+  explain?(error: unknown): unknown;
 }
 
-/** Makes a fresh mechanism for each login to `host`. */
-export type Authenticator = (host: string, signal: AbortSignal) => Promise<Mechanism>;
+/** One client's credentials. */
+export interface Authenticator {
+  /** The server to connect to for `host`, where that name may stand for several. */
+  serverFor?(host: string, signal: AbortSignal): Promise<string>;
+  /** Makes a fresh mechanism for one login to `host`. */
+  begin(host: string, signal: AbortSignal): Promise<Mechanism>;
+  /** Ends the work that it does in the background. */
+  close?(): void;
+}

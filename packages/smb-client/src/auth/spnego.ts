@@ -60,7 +60,11 @@ export class Spnego {
 
   #accept(reply: Buffer): Buffer | undefined {
     const { rejected, token, mic } = decodeNegTokenResp(reply);
-    if (rejected) throw new SmbError('EAUTH', `the server refuses ${this.#mechanism.name} logins`);
+    if (rejected) {
+      // Kerberos says why in the token, and throws that.
+      if (token?.length && this.#mechanism.name === 'kerberos') this.#mechanism.step(token);
+      throw new SmbError('EAUTH', `the server refuses ${this.#mechanism.name} logins`);
+    }
     const answer = token?.length && !this.#mechanism.complete ? this.#mechanism.step(token) : undefined;
     // Old Windows servers repeat the token in the field for the checksum.
     if (mic?.length && !token?.equals(mic) && !this.#mechanism.verifyMic(this.#mechTypes, mic)) {

@@ -73,7 +73,7 @@ export async function negotiate(connection: Connection, endpoint: Endpoint, sett
 }
 
 /** Trades tokens until the server has no more to ask. The first login and each later one do it alike. */
-async function trade(connection: Connection, agreement: Agreement, spnego: Spnego, protection: Protection) {
+async function tradeTokens(connection: Connection, agreement: Agreement, spnego: Spnego, protection: Protection) {
   let { preauthHash } = agreement;
   let token = spnego.start();
   for (let round = 1; ; round++) {
@@ -88,6 +88,17 @@ async function trade(connection: Connection, agreement: Agreement, spnego: Spneg
     }
     preauthHash = extendPreauthHash(preauthHash, response.message);
     token = spnego.next(decodeSessionSetup(response).token);
+  }
+}
+
+async function trade(connection: Connection, agreement: Agreement, mechanism: Mechanism, protection: Protection) {
+  const spnego = new Spnego(mechanism);
+  try {
+    const outcome = await tradeTokens(connection, agreement, spnego, protection);
+    if (!outcome.setup.guest) spnego.finish(outcome.setup.token);
+    return outcome;
+  } catch (error) {
+    throw mechanism.explain?.(error) ?? error;
   }
 }
 
@@ -115,9 +126,7 @@ export async function logIn(
 ): Promise<Login> {
   const { negotiated } = agreement;
   const { envelope } = connection;
-  const spnego = new Spnego(mechanism);
-  const { response, preauthHash, setup } = await trade(connection, agreement, spnego, 'none');
-  if (!setup.guest) spnego.finish(setup.token);
+  const { response, preauthHash, setup } = await trade(connection, agreement, mechanism, 'none');
   if (setup.guest || !mechanism.sessionKey) {
     checkGuest(settings, setup.encrypt);
     return { guest: true, protection: 'none' };
@@ -141,10 +150,9 @@ export async function logInAgain(
   mechanism: Mechanism,
   login: Login,
 ): Promise<void> {
-  const spnego = new Spnego(mechanism);
   const protection = login.guest || login.protection === 'seal' ? login.protection : 'sign';
-  const { setup } = await trade(connection, agreement, spnego, protection);
-  if (!setup.guest) spnego.finish(setup.token);
-  else if (!login.guest)
+  const { setup } = await trade(connection, agreement, mechanism, protection);
+  if (setup.guest && !login.guest) {
     throw new SmbError('EAUTH', 'the server no longer accepts the login, and offered guest access');
+  }
 }

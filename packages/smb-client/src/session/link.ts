@@ -1,10 +1,7 @@
+import { isWrongPassword, PAUSE_AFTER_WRONG_PASSWORD } from '../auth/wrong-password.js';
 import type { Settings } from '../options.js';
 import type { Endpoint } from '../transport/dial.js';
-import { hasStatus } from '../wire/status.js';
 import { Session } from './session.js';
-
-/** Each try with a password that has been changed counts toward locking the account. */
-const PAUSE_AFTER_WRONG_PASSWORD = 5 * 60_000;
 
 /** The way to one server: a session that is made when it is needed, and again whenever it has ended. */
 export class Link {
@@ -48,7 +45,7 @@ export class Link {
       if (this.#closing.signal.aborted) this.#session.destroy();
       return this.#session;
     } catch (error) {
-      if (hasStatus(error, 'LOGON_FAILURE', 'WRONG_PASSWORD')) {
+      if (isWrongPassword(error)) {
         this.#refused = { error, until: performance.now() + PAUSE_AFTER_WRONG_PASSWORD };
       }
       throw error;

@@ -64,11 +64,13 @@ export class Router {
 
   async close(): Promise<void> {
     this.#closed = true;
+    this.#settings.authenticator.close?.();
     await Promise.all([...this.#links.values()].map((link) => link.close()));
   }
 
   destroy(): void {
     this.#closed = true;
+    this.#settings.authenticator.close?.();
     for (const link of this.#links.values()) link.destroy();
   }
 

@@ -1,6 +1,7 @@
 // One login on one connection, and its trees. It ends with the connection; a Link then makes another.
 import { ignore, onAbort, untilAborted } from '../abort.js';
-import { SmbError } from '../errors.js';
+import type { Mechanism } from '../auth/mechanism.js';
+import { hasCode, SmbError } from '../errors.js';
 import type { Settings } from '../options.js';
 import { Connection, type SendOptions } from '../transport/connection.js';
 import { CREDIT_SIZE } from '../transport/credits.js';
@@ -33,6 +34,8 @@ const LOGOFF_MS = 2000;
 interface Parts {
   connection: Connection;
   endpoint: Endpoint;
+  /** The name that the login is for. It differs from the endpoint's where that is a domain's. */
+  server: string;
   settings: Settings;
   agreement: Agreement;
   login: Login;
@@ -48,15 +51,20 @@ export class Session {
   #renewals = 0;
 
   static async open(endpoint: Endpoint, settings: Settings, signal: AbortSignal): Promise<Session> {
+    const { host, address } = endpoint;
+    const { authenticator } = settings;
+    const unlessClosed = (error: unknown) => Promise.reject(signal.aborted ? closedError() : error);
     if (signal.aborted) throw closedError();
-    const connection = new Connection(endpoint, settings.timeout);
+    const server = (address === host && (await authenticator.serverFor?.(host, signal).catch(unlessClosed))) || host;
+    if (signal.aborted) throw closedError();
+    const connection = new Connection(server === host ? endpoint : { ...endpoint, address: server }, settings.timeout);
     const unlisten = onAbort(signal, () => connection.destroy(closedError()));
     try {
       const agreement = await negotiate(connection, endpoint, settings);
-      const mechanism = await settings.authenticator(endpoint.host, signal);
+      const mechanism = await authenticator.begin(server, signal).catch(unlessClosed);
       const login = await logIn(connection, agreement, mechanism, settings);
       if (connection.failure) throw connection.failure;
-      return new Session({ connection, endpoint, settings, agreement, login, mechanism: mechanism.name });
+      return new Session({ connection, endpoint, server, settings, agreement, login, mechanism: mechanism.name });
     } catch (error) {
       connection.destroy(closedError());
       throw error;
@@ -155,12 +163,17 @@ export class Session {
   }
 
   async #renew(): Promise<void> {
-    const { connection, endpoint, settings, agreement, login } = this.#parts;
+    const { connection, server, settings, agreement, login } = this.#parts;
+    let mechanism: Mechanism | undefined;
     try {
-      await logInAgain(connection, agreement, await settings.authenticator(endpoint.host, this.#ended.signal), login);
+      mechanism = await settings.authenticator.begin(server, this.#ended.signal);
+      await logInAgain(connection, agreement, mechanism, login);
+      this.#parts.mechanism = mechanism.name;
       this.#renewals++;
     } catch (error) {
-      connection.destroy(statusError(Status.NETWORK_SESSION_EXPIRED));
+      if (!mechanism && connection.failure) throw connection.failure;
+      // While no KDC answers, the open files can wait: the next request tries again.
+      if (mechanism || !hasCode(error, 'EKERBEROS')) connection.destroy(statusError(Status.NETWORK_SESSION_EXPIRED));
       throw error;
     } finally {
       this.#renewal = undefined;
