@@ -1,9 +1,10 @@
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import * as fs from 'node:fs/promises';
+import net from 'node:net';
 import { buffer } from 'node:stream/consumers';
 import { finished } from 'node:stream/promises';
-import { expect, test } from 'vitest';
+import { expect, onTestFinished, test } from 'vitest';
 import { mustRun } from '../../../test/fixtures/processes.js';
 import { connect, SmbClient } from '../src/index.js';
 import {
@@ -177,4 +178,22 @@ test('a script has no socket or timer left after close, and exits by itself', as
   expect(await mustRun(process.execPath, ['--input-type=module', '-e', script, samba.url()], { timeout: 30_000 })).toBe(
     '[]\n',
   );
+});
+
+test('a new session releases the files of one whose end the server never heard of', async () => {
+  const clients = [];
+  const relay = net.createServer((client) => {
+    const server = net.connect(samba.port, samba.host).on('error', () => {});
+    clients.push(client.on('error', () => {}));
+    client.pipe(server, { end: false }).pipe(client);
+    onTestFinished(() => server.destroy());
+  });
+  await once(relay.listen(0, samba.host), 'listening');
+  onTestFinished(() => relay.close());
+  const { share } = await workspace(samba, { port: relay.address().port });
+  const held = await share.open('held', 'w', { share: [] });
+  clients[0].destroy();
+  expect(await codeOf(held.stat())).toBe('ECONNRESET');
+  await share.writeFile('held', 'again');
+  expect(await share.readFile('held', 'utf8')).toBe('again');
 });

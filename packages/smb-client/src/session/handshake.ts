@@ -26,6 +26,8 @@ export interface Agreement {
   offer: Offer;
   negotiated: Negotiated;
   preauthHash: Buffer;
+  /** A session that was lost with its connection. The server may not have noticed, and still hold its files open. */
+  replaces?: bigint | undefined;
 }
 
 export interface Login {
@@ -77,7 +79,7 @@ async function tradeTokens(connection: Connection, agreement: Agreement, spnego:
   let { preauthHash } = agreement;
   let token = spnego.start();
   for (let round = 1; ; round++) {
-    const request = sessionSetupRequest(token, agreement.offer.securityMode);
+    const request = sessionSetupRequest(token, agreement.offer.securityMode, agreement.replaces);
     const response = await sendOne(connection, request, protection);
     preauthHash = extendPreauthHash(preauthHash, request.message);
     // Some servers give the id only in their last reply.

@@ -41,7 +41,7 @@ export class Link {
 
   async #open(): Promise<Session> {
     try {
-      this.#session = await Session.open(this.#endpoint, this.#settings, this.#closing.signal);
+      this.#session = await Session.open(this.#endpoint, this.#settings, this.#closing.signal, this.#session);
       if (this.#closing.signal.aborted) this.#session.destroy();
       return this.#session;
     } catch (error) {

@@ -50,7 +50,7 @@ export class Session {
   #renewal: Promise<void> | undefined;
   #renewals = 0;
 
-  static async open(endpoint: Endpoint, settings: Settings, signal: AbortSignal): Promise<Session> {
+  static async open(endpoint: Endpoint, settings: Settings, signal: AbortSignal, previous?: Session): Promise<Session> {
     const { host, address } = endpoint;
     const { authenticator } = settings;
     const unlessClosed = (error: unknown) => Promise.reject(signal.aborted ? closedError() : error);
@@ -62,7 +62,8 @@ export class Session {
     try {
       const agreement = await negotiate(connection, endpoint, settings);
       const mechanism = await authenticator.begin(server, signal).catch(unlessClosed);
-      const login = await logIn(connection, agreement, mechanism, settings);
+      const replaces = previous && previous.#connection.envelope.sessionId;
+      const login = await logIn(connection, { ...agreement, replaces }, mechanism, settings);
       if (connection.failure) throw connection.failure;
       return new Session({ connection, endpoint, server, settings, agreement, login, mechanism: mechanism.name });
     } catch (error) {

@@ -10,13 +10,14 @@ export interface SessionSetup {
   token: Buffer;
 }
 
-export function sessionSetupRequest(token: Buffer, securityMode: number): Request {
+export function sessionSetupRequest(token: Buffer, securityMode: number, previousSessionId = 0n): Request {
   if (token.length > 0xffff) throw new SmbError('E2BIG', 'the login token is larger than 64 KiB');
   const message = newMessage(25, token.length);
   message.writeUInt8(securityMode, 67);
   message.writeUInt32LE(Capability.DFS, 68);
   message.writeUInt16LE(88, 76);
   message.writeUInt16LE(token.length, 78);
+  message.writeBigUInt64LE(previousSessionId, 80);
   token.copy(message, 88);
   return { command: Command.SESSION_SETUP, message };
 }
