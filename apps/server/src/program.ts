@@ -81,6 +81,12 @@ program
   .option('-N, --no-pass', "don't ask for a password; without -U, log in anonymously")
   .option('-W, --workgroup <name>', "the user's workgroup or domain")
   .option('-A, --authentication-file <file>', 'a file with username, password and domain lines')
+  .addOption(
+    new Option('--use-kerberos <when>', "with the password, or else with kinit's tickets; desired falls back to NTLM")
+      .choices(['required', 'desired', 'off']),
+  )
+  .option('--use-krb5-ccache <file>', 'log in with the tickets in this credential cache')
+  .option('--realm <name>', 'the Kerberos realm (default: from the user name, -s or krb5.conf)')
   .option('-p, --port <number>', 'the TCP port (default: 445)')
   .option('-I, --ip-address <address>', "connect to this address, not to the host's")
   .option('-m, --max-protocol <name>', 'the newest protocol to offer, such as SMB2 or SMB3_02')

@@ -16,6 +16,9 @@ export interface SmbFlags {
   pass: boolean;
   workgroup?: string;
   authenticationFile?: string;
+  useKerberos?: 'required' | 'desired' | 'off';
+  useKrb5Ccache?: string;
+  realm?: string;
   port?: string;
   ipAddress?: string;
   maxProtocol?: string;
@@ -50,7 +53,7 @@ function readAuthenticationFile(file: string): Login {
   };
 }
 
-async function credentials(flags: SmbFlags, workgroup: string | undefined) {
+function loginOf(flags: SmbFlags, workgroup: string | undefined) {
   const { USER, LOGNAME } = process.env;
   const typed = flags.user === undefined ? {} : parseUser(flags.user);
   const file = flags.authenticationFile === undefined ? {} : readAuthenticationFile(flags.authenticationFile);
@@ -59,10 +62,31 @@ async function credentials(flags: SmbFlags, workgroup: string | undefined) {
   const username = named ?? own.username;
   const domain = typed.domain ?? flags.workgroup ?? file.domain ?? own.domain ?? workgroup;
   const given = flags.password ?? typed.password ?? file.password ?? own.password ?? process.env.PASSWD;
+  return { named, username, domain, given };
+}
 
+const prompt = (username: string, domain: string | undefined) =>
+  askPassword(domain ? `${domain}\\${username}` : username);
+
+/** With a password, or a user whose password can be asked for, the KDC is asked. Otherwise kinit's tickets are used. */
+async function kerberosCredentials(flags: SmbFlags, configuredRealm: string | undefined) {
+  if (flags.useKerberos === 'off') throw new CommandError('--use-krb5-ccache cannot go with --use-kerberos=off.');
+  if (flags.pwNtHash) throw new CommandError('Kerberos needs the password itself, not --pw-nt-hash.');
+  const { named, username, domain, given } = loginOf(flags, undefined);
+  const realm = flags.realm ?? configuredRealm;
+  if (flags.useKrb5Ccache !== undefined || (given === undefined && (named === undefined || !flags.pass))) {
+    return { username: named, kerberos: { realm, credentialCache: flags.useKrb5Ccache ?? true } };
+  }
+  if (!username) throw new CommandError('no user name. Give one with -U.');
+  const password = given ?? (await prompt(username, domain));
+  return { username, domain, password, kerberos: { realm, allowNtlm: flags.useKerberos === 'desired' } };
+}
+
+async function ntlmCredentials(flags: SmbFlags, workgroup: string | undefined) {
+  const { named, username, domain, given } = loginOf(flags, workgroup);
   if (named === '' || (named === undefined && given === undefined && !flags.pass)) return { anonymous: true };
   if (!username) throw new CommandError('no user name. Give one with -U, or use -N to log in anonymously.');
-  const password = given ?? (flags.pass ? await askPassword(domain ? `${domain}\\${username}` : username) : '');
+  const password = given ?? (flags.pass ? await prompt(username, domain) : '');
   if (flags.pwNtHash && !/^[\da-f]{32}$/i.test(password)) {
     throw new CommandError('with --pw-nt-hash the password must be 32 hexadecimal digits.');
   }
@@ -91,6 +115,8 @@ export async function clientOptions(flags: SmbFlags, host: string, port?: number
   const required = (yes: boolean) => (yes ? 'required' : 'auto');
   const protection = flags.clientProtection;
   const seconds = wholeNumber('-t', flags.timeout, 86_400);
+  const kerberos = (flags.useKerberos ?? 'off') !== 'off' || flags.useKrb5Ccache !== undefined;
+  const realm = conf?.get('auth.kerberos.realm')?.value as string | undefined;
   return {
     host,
     port: wholeNumber('-p', flags.port, 65_535) ?? port,
@@ -100,6 +126,6 @@ export async function clientOptions(flags: SmbFlags, host: string, port?: number
     maxDialect: maxDialect(flags.maxProtocol) ?? configured('maxDialect'),
     signing: protection ? required(protection === 'sign') : configured('signing'),
     encryption: protection ? required(protection === 'encrypt') : configured('encryption'),
-    ...(await credentials(flags, configured('domain'))),
+    ...(await (kerberos ? kerberosCredentials(flags, realm) : ntlmCredentials(flags, configured('domain')))),
   };
 }
