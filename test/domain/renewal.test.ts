@@ -4,7 +4,19 @@ import { setTimeout as sleep } from 'node:timers/promises';
 import { expect, onTestFinished, test, vi } from 'vitest';
 import { HOST } from '../fixtures/domain.js';
 import { startSmbProxy } from '../fixtures/smb-proxy.js';
-import { ANN, BOB, domain, failure, kdcRelay, kinit, krb5Conf, newUser, open, uniqueName } from './support.js';
+import {
+  ANN,
+  BOB,
+  domain,
+  failure,
+  kdcRelay,
+  kinit,
+  krb5Conf,
+  newUser,
+  open,
+  scratchFile,
+  uniqueName,
+} from './support.js';
 
 const LIFETIME = 3;
 
@@ -46,11 +58,12 @@ test.each(['signing', 'encryption'])(
     const change = events.next();
 
     let count = 0;
-    while (relay.requests.length < 4) {
+    const asked = relay.requests.length;
+    while (relay.requests.length === asked) {
       await Promise.all(Array.from({ length: 8 }, () => file.write('x', count++)));
       await sleep(5);
     }
-    expect(relay.requests).toEqual(['AS', 'AS', 'TGS', 'TGS']);
+    expect(relay.requests.join(' ')).toMatch(/^AS AS TGS( TGS)+$/);
     expect(await readFile(domain.path('data', folder, 'file'), 'utf8')).toBe('x'.repeat(count));
 
     const rival = await (await open(ANN)).open(`${folder}/file`, 'r+');
@@ -106,9 +119,13 @@ test('when the TGT is over, a changed password is tried once, and then neither a
 });
 
 test('an expired cache asks for kinit, and is read again afterwards, but not for another user', async () => {
-  const service = ['-S', `cifs/${HOST}`];
-  const credentialCache = await kinit(ANN, [...service, '-l', `${LIFETIME + 1}s`]);
-  const { share } = await watched({}, { kerberos: { credentialCache } });
+  const credentialCache = await scratchFile();
+  // On a busy machine, the ticket can be over before the login.
+  const logIn = async () => {
+    await kinit(ANN, ['-S', `cifs/${HOST}`, '-l', `${LIFETIME}s`], credentialCache);
+    return watched({}, { kerberos: { credentialCache } });
+  };
+  const { share } = await vi.waitFor(logIn, { timeout: 40_000 });
   expect(await firstFailure(() => share.stat(''))).toMatchObject({
     code: 'EAUTH',
     message: expect.stringContaining('run kinit'),

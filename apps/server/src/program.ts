@@ -82,8 +82,10 @@ program
   .option('-W, --workgroup <name>', "the user's workgroup or domain")
   .option('-A, --authentication-file <file>', 'a file with username, password and domain lines')
   .addOption(
-    new Option('--use-kerberos <when>', "with the password, or else with kinit's tickets; desired falls back to NTLM")
-      .choices(['required', 'desired', 'off']),
+    new Option(
+      '--use-kerberos <when>',
+      "with the password, or else with kinit's tickets; desired falls back to NTLM",
+    ).choices(['required', 'desired', 'off']),
   )
   .option('--use-krb5-ccache <file>', 'log in with the tickets in this credential cache')
   .option('--realm <name>', 'the Kerberos realm (default: from the user name, -s or krb5.conf)')

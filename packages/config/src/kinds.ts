@@ -37,6 +37,12 @@ export const host = text.refine(
   'must be an IP address or a host name, without a port',
 );
 
+export const hostAndPort = text.refine((value) => {
+  const match = /^(?:[\w.-]+|\[(.+)\])(?::(\d+))?$/.exec(value);
+  const number = Number(match?.[2] ?? 1);
+  return isIP(value) !== 0 || (match !== null && isIP(match[1] ?? '::') === 6 && number >= 1 && number <= 65_535);
+}, 'must look like host or host:port');
+
 export const url = (...schemes: string[]) =>
   text.refine(
     (value) => URL.canParse(value) && schemes.includes(new URL(value).protocol.slice(0, -1)) && /:\/\/[^/]/.test(value),

@@ -8,6 +8,7 @@ import {
   fileContents,
   flag,
   host,
+  hostAndPort,
   list,
   PROXIES,
   path,
@@ -95,8 +96,14 @@ export const configSchema = section({
       .nullish()
       .describe('The SMB domain. Default: the workgroup or domain typed, else `smb.domain`.'),
     kerberos: section({
-      realm: text.describe('Log in with Kerberos in this realm. Default: the `realm` of `smb.confFile`.'),
-      kdc: text.optional().describe('The KDC, as `host[:port]`.'),
+      realm: text
+        .regex(/^[^\s/\\@:]+$/, 'must be a name such as CORP.EXAMPLE')
+        .describe('Log in with Kerberos in this realm. Default: the `realm` of `smb.confFile`.'),
+      kdc: list(hostAndPort)
+        .optional()
+        .describe('The KDCs to try, as `host[:port]`. Default: from `confFile`, else DNS.'),
+      confFile: path.optional().describe('A krb5.conf. Without this key, none is read.'),
+      allowNtlm: flag.default(false).describe('Use NTLM where no ticket can be had. Never after a wrong password.'),
     }).optional(),
     recheckSeconds: z
       .number('must be a number of seconds, above 0 and at most 300')

@@ -1,6 +1,7 @@
 export type {
   AuthOptions,
   DavGatewayOptions,
+  KerberosOptions,
   LdapOptions,
   LockOptions,
   ShareOptions,

@@ -42,6 +42,17 @@ export interface LdapOptions {
   timeoutSeconds?: number | undefined;
 }
 
+/** Users' passwords are turned into Kerberos tickets, in place of NTLM. */
+export interface KerberosOptions {
+  realm: string;
+  /** The KDCs to try, as `host[:port]`. Default: from `confFile`, else DNS. */
+  kdc?: string | readonly string[] | undefined;
+  /** The path of a krb5.conf. Without it, none is read. */
+  confFile?: string | undefined;
+  /** Whether to use NTLM where no ticket can be had. It is never used after a wrong password. Default false. */
+  allowNtlm?: boolean | undefined;
+}
+
 export interface AuthOptions {
   /** Whether a request without credentials becomes a guest login. Default `never`. */
   anonymous?: 'never' | 'allow' | 'only' | undefined;
@@ -49,7 +60,7 @@ export interface AuthOptions {
   usernamePattern?: string | undefined;
   /** The SMB domain. Default: the workgroup or domain typed, else `smb.domain`. */
   domainPattern?: string | null | undefined;
-  kerberos?: { realm: string; kdc?: string | undefined } | undefined;
+  kerberos?: KerberosOptions | undefined;
   /** How long an accepted login is trusted before it is checked again. Default 240, at most 300. */
   recheckSeconds?: number | undefined;
   /** How many wrong passwords one address may try for one user (default 5), in how many seconds (default 60). */

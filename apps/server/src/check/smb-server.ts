@@ -5,6 +5,7 @@ import { connectAnonymously, connectAs, type SmbLogin, serverAt } from '@smbdav/
 import { type SmbClient, SmbError } from '@smbdav/smb-client';
 import { codeOf, messageOf } from '../messages.js';
 import { probe, type Server } from '../servers.js';
+import { checkKdc, judgeKerberos } from './kerberos.js';
 import { failed, passed, skipped, warned } from './steps.js';
 
 /** By NT status. */
@@ -36,7 +37,7 @@ async function reach(server: Server, { connectTimeoutSeconds }: Config['smb']): 
 /** Passes the dialect step if the failure came after it. */
 function judgeDialect(error: unknown, { minDialect, maxDialect }: Config['smb']): void {
   const range = `SMB ${minDialect} to ${maxDialect}`;
-  if (error instanceof SmbError && ['EAUTH', 'ESECURITY', 'EACCES'].includes(error.code)) {
+  if (error instanceof SmbError && ['EAUTH', 'EKERBEROS', 'ESECURITY', 'EACCES'].includes(error.code)) {
     passed('dialect', `one of ${range}`);
     return;
   }
@@ -60,11 +61,13 @@ async function logIn({ host, port }: Server, config: Config, login: SmbLogin): P
   const who = login.guest ? 'guest' : [login.domain, login.username].filter(Boolean).join('\\');
   const client = await connectAs(serverAt(host, port), login, config).catch((error) => {
     judgeDialect(error, config.smb);
+    judgeKerberos(error);
     return failed('login', `${who}: ${messageOf(error)}`, loginFix(error, login));
   });
   const { dialect, mechanism, cipher, signing } = client.info;
   const protection = cipher ? `encrypted with ${cipher}` : signing ? `signed with ${signing}` : 'not signed';
   passed('dialect', `SMB ${dialect}`);
+  if (mechanism === 'kerberos') passed('ticket', `${host} accepts it, and has proved its own name`);
   passed('login', `${who}, by ${mechanism === 'ntlm' ? 'NTLM' : 'Kerberos'}, ${protection}`);
   return client;
 }
@@ -99,6 +102,7 @@ async function tryShare(client: SmbClient, server: Server, place: string): Promi
 export async function checkServer(server: Server, config: Config, login?: SmbLogin): Promise<number> {
   const { smb } = config;
   await reach(server, smb);
+  await checkKdc(server, config);
   if (!login) {
     try {
       const unprotected = { smb: { ...smb, signing: 'auto', encryption: 'auto' } } as const;

@@ -14,10 +14,17 @@ function transportOptions({ smb = {} }: ConnectSettings) {
   return { signing, encryption, minDialect, maxDialect, timeout, connectTimeout };
 }
 
+function kerberosOptions({ auth }: ConnectSettings): ConnectOptions['kerberos'] {
+  if (!auth?.kerberos) return undefined;
+  const { realm, kdc, confFile = false, allowNtlm } = auth.kerberos;
+  return { realm, kdc, configFile: confFile, allowNtlm };
+}
+
 /** `guest` is never set for a named user, so a name that the server maps to guest is refused. */
 export function connectOptions(login: SmbLogin, settings: ConnectSettings): ConnectOptions {
   const { guest, username, domain, password } = login;
-  return { ...transportOptions(settings), ...(guest ? { guest } : { username, domain, password }) };
+  const user = { username, domain, password, kerberos: kerberosOptions(settings) };
+  return { ...transportOptions(settings), ...(guest ? { guest } : user) };
 }
 
 /** A server may take the connection and then say nothing, so logging on has a limit as connecting has. */

@@ -28,6 +28,7 @@ const BY_CODE: Record<string, [status: number, message: string]> = {
   ECONNRESET: [502, 'The connection to the file server was lost (ECONNRESET).'],
   ENOTFOUND: [502, "The file server's name could not be resolved (ENOTFOUND)."],
   EHOSTUNREACH: [502, 'The file server cannot be reached (EHOSTUNREACH).'],
+  EKERBEROS: [502, "Kerberos failed, and not because of your login. The gateway's log says why."],
   ESECURITY: [502, 'The connection to the file server could not be secured as required.'],
   EPROTO: [502, 'The file server speaks no SMB dialect that is allowed, or broke the protocol.'],
   ETIMEDOUT: [504, 'The file server did not answer in time (ETIMEDOUT).'],

@@ -62,7 +62,7 @@ export class Session {
     try {
       const agreement = await negotiate(connection, endpoint, settings);
       const mechanism = await authenticator.begin(server, signal).catch(unlessClosed);
-      const replaces = previous && previous.#connection.envelope.sessionId;
+      const replaces = previous ? previous.#connection.envelope.sessionId : 0n;
       const login = await logIn(connection, { ...agreement, replaces }, mechanism, settings);
       if (connection.failure) throw connection.failure;
       return new Session({ connection, endpoint, server, settings, agreement, login, mechanism: mechanism.name });
