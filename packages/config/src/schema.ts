@@ -97,7 +97,7 @@ export const configSchema = section({
       .describe('The SMB domain. Default: the workgroup or domain typed, else `smb.domain`.'),
     kerberos: section({
       realm: text
-        .regex(/^[^\s/\\@:]+$/, 'must be a name such as CORP.EXAMPLE')
+        .regex(/^[^/\\@:]+$/, 'must be a name such as CORP.EXAMPLE')
         .describe('Log in with Kerberos in this realm. Default: the `realm` of `smb.confFile`.'),
       kdc: list(hostAndPort)
         .optional()

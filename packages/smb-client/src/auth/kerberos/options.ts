@@ -78,7 +78,7 @@ function credentialOf(options: ConnectOptions, { keytab, credentialCache, allowN
 
 export function parseKerberos(options: ConnectOptions, kerberos: KerberosOptions, timeout: number): KerberosSettings {
   const { realm, kdc = [], configFile } = kerberos;
-  if (realm !== undefined && !/^[^\s\0/\\@:]+$/.test(realm)) {
+  if (realm !== undefined && !/^[^\0/\\@:]+$/.test(realm)) {
     throw invalid(`kerberos.realm must be a name such as CORP.EXAMPLE, not '${realm}'`);
   }
   const kdcs = [kdc].flat().map((each) => {
