@@ -1,7 +1,7 @@
 // What ldapts would do by itself, and the gateway does not allow.
 import { once } from 'node:events';
 import net from 'node:net';
-import { afterAll, expect, onTestFinished, test } from 'vitest';
+import { afterAll, expect, onTestFinished, test, vi } from 'vitest';
 import { USERS } from '../../../test/fixtures/samba.js';
 import { BASE, SERVICE, startSlapd, userDn } from '../../../test/fixtures/slapd.js';
 import { Directory } from '../src/auth/ldap.js';
@@ -40,13 +40,14 @@ test.each([
   ['LDAPS', slapd.tlsUrl, false],
 ])('with %s, a connection that is lost is not made again', async (_, url, startTls) => {
   const front = await frontOf(url);
-  const steps = withConnection({ ...front.options, startTls }, async (client) => {
+  const steps = vi.fn(async (client) => {
     await client.bind(SERVICE.bindDn, SERVICE.bindPassword);
     // This is the state in which ldapts connects again. Whether a drop leads to it depends on its timing.
     await client.unbind();
     await client.bind(userDn('ann'), USERS.ann);
   });
-  await expect(steps).rejects.toThrow('closed the connection');
+  await expect(withConnection({ ...front.options, startTls }, steps)).rejects.toThrow();
+  await expect(steps.mock.results[0].value).rejects.toThrow('the directory closed the connection');
   expect(front.clients).toHaveLength(1);
   expect(front.sent()).not.toContain('Secret');
 });
