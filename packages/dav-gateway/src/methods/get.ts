@@ -19,6 +19,9 @@ const validators = ({ etag }: Entry) => ({ etag, 'cache-control': 'private, no-c
 /** A browser's player fetches the file again, which works only from the file's own origin. Script stays off. */
 const sandboxFor = (type: string) => (/^(audio|video)\/[^+]*$/.test(type) ? 'sandbox allow-same-origin' : 'sandbox');
 
+/** What a page elsewhere can include, and so read, without CORS. The browser would add the login that it remembers. */
+const INCLUDABLE = /\/(css|(java|ecma)script)$/;
+
 function fileHeaders(entry: Entry): OutgoingHttpHeaders {
   const type = contentTypeOf(entry.name);
   return {
@@ -30,6 +33,7 @@ function fileHeaders(entry: Entry): OutgoingHttpHeaders {
     'x-content-type-options': 'nosniff',
     // A file from a share must not run script as this site. Browsers show no PDF in a sandbox.
     ...(type !== 'application/pdf' && { 'content-security-policy': sandboxFor(type) }),
+    ...(INCLUDABLE.test(type) && { 'cross-origin-resource-policy': 'same-origin' }),
   };
 }
 
