@@ -1,7 +1,7 @@
 import type { Readable } from 'node:stream';
 import { DavError } from '../errors.js';
 import { hasBody } from '../protocol/headers.js';
-import { MAX_XML_BYTES, parseXml, type XmlElement } from '../protocol/xml-reader.js';
+import { isDav, MAX_XML_BYTES, parseXml, type XmlElement } from '../protocol/xml-reader.js';
 import { freeChunk, isSoleReader } from './chunks.js';
 import type { Exchange } from './exchange.js';
 import { inviteBody } from './expect-continue.js';
@@ -15,9 +15,18 @@ export async function* bodyOf({ gateway, request, reply }: Source): AsyncGenerat
   const { raw } = request;
   // An embedding app's preParsing hook may have put a stream of its own in the request's place.
   const payload = (request.body as Readable | undefined) ?? raw;
+  // Node undoes the chunking, and would pass any other coding on as content (RFC 9112 section 6.1).
+  if (!/^(identity\s*,\s*)?chunked$/i.test(raw.headers['transfer-encoding'] ?? 'chunked')) {
+    throw new DavError(501, 'The only Transfer-Encoding supported is chunked.');
+  }
   inviteBody(raw, reply.raw);
   let awaitingClient = true;
-  const stall = setTimeout(() => awaitingClient && raw.destroy(), gateway.stallMs);
+  const stall = setTimeout(() => {
+    if (!awaitingClient) return;
+    raw.destroy();
+    // A stream that the request is piped into does not hear of its end.
+    payload.destroy();
+  }, gateway.stallMs);
   try {
     for await (const chunk of payload.iterator({ destroyOnReturn: false })) {
       awaitingClient = false;
@@ -31,6 +40,8 @@ export async function* bodyOf({ gateway, request, reply }: Source): AsyncGenerat
     clearTimeout(stall);
     payload.resume();
   }
+  // Over HTTP/2, a body that was cut off can end like any other.
+  if (raw.aborted) throw cutOff();
 }
 
 /** Like `bodyOf`, but each chunk is emptied when the next is asked for. */
@@ -62,4 +73,13 @@ export async function readXml(exchange: Exchange): Promise<XmlElement | undefine
   if (!hasBody(headers) && request.raw.httpVersionMajor === 1) return undefined;
   const charset = /;\s*charset\s*=\s*"?([\w.:-]+)/i.exec(headers['content-type'] ?? '')?.[1];
   return parseXml(await readBody(exchange, MAX_XML_BYTES), charset);
+}
+
+/** A body that would be ignored is refused (RFC 4918 section 8.4), unless it is the DAV: element `obsolete`. */
+export async function refuseBody(exchange: Exchange, obsolete?: string): Promise<void> {
+  if (!hasBody(exchange.headers)) return;
+  const body = await readBody(exchange, MAX_XML_BYTES);
+  if (body.toString().trim() === '') return;
+  const root = obsolete && parseXml(body);
+  if (!root || !isDav(root, obsolete)) throw new DavError(415, `${exchange.request.method} takes no body.`);
 }

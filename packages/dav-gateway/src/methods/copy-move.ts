@@ -1,6 +1,7 @@
 // RFC 4918 sections 9.8 and 9.9.
 import { DavError, notFound } from '../errors.js';
 import { type Exchange, fixedFolder, resolveUrl } from '../http/exchange.js';
+import { refuseBody } from '../http/request-body.js';
 import { isWithin } from '../locks/lock.js';
 import type { StoredResource } from '../namespace/resource.js';
 import { header, parseDepth, parseOverwrite } from '../protocol/headers.js';
@@ -11,6 +12,8 @@ import { releaseRemoved, sendOutcome } from './outcome.js';
 async function destinationOf(exchange: Exchange, source: StoredResource, members: boolean): Promise<StoredResource> {
   const url = header(exchange.headers, 'destination');
   if (!url) throw new DavError(400, 'The Destination header is missing.');
+  // Clients of RFC 2518 may ask for properties to be kept, as they are anyway.
+  await refuseBody(exchange, 'propertybehavior');
   const resolved = await resolveUrl(exchange, url);
   if (!resolved) throw new DavError(502, 'The destination is not served by this gateway.');
   const destination = creatable(resolved);

@@ -1,5 +1,6 @@
 import { DavError } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
+import { refuseBody } from '../http/request-body.js';
 import { parseDepth } from '../protocol/headers.js';
 import { Guard, removable } from './guard.js';
 import { releaseRemoved, sendOutcome } from './outcome.js';
@@ -9,6 +10,7 @@ import { requireExactName } from './rclone.js';
 export async function remove(exchange: Exchange): Promise<void> {
   const resource = removable(exchange.resource);
   const depth = parseDepth(exchange.headers);
+  await refuseBody(exchange);
   await requireExactName(exchange, resource);
   const guard = new Guard(exchange, { resource, effect: 'remove' });
   const failures = await guard.exclusive(async (locks) => {

@@ -1,9 +1,8 @@
-import { DavError, nameTaken } from '../errors.js';
+import { nameTaken } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
-import { readBody } from '../http/request-body.js';
+import { refuseBody } from '../http/request-body.js';
 import { isConditional } from '../protocol/conditional.js';
-import { hasBody, header } from '../protocol/headers.js';
-import { MAX_XML_BYTES } from '../protocol/xml-reader.js';
+import { header } from '../protocol/headers.js';
 import { toDavError } from '../storage/errors.js';
 import { creatable, Guard } from './guard.js';
 
@@ -13,9 +12,7 @@ export async function mkcol(exchange: Exchange): Promise<void> {
   const { kind } = exchange.resource;
   if (kind === 'virtual' || kind === 'share') throw nameTaken();
   const resource = creatable(exchange.resource);
-  if (hasBody(headers) && (await readBody(exchange, MAX_XML_BYTES)).length > 0) {
-    throw new DavError(415, 'MKCOL takes no body.');
-  }
+  await refuseBody(exchange);
   const guard = new Guard(exchange, { resource, effect: 'write' });
   const create = async () => {
     if (isConditional(headers) || header(headers, 'lock-token'))

@@ -1,5 +1,6 @@
 import { DavError } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
+import { refuseBody } from '../http/request-body.js';
 import { covers } from '../locks/lock.js';
 import { isStored } from '../namespace/resource.js';
 import { isConditional } from '../protocol/conditional.js';
@@ -15,6 +16,7 @@ export async function unlock(exchange: Exchange): Promise<void> {
   const { store, holds, mutex } = gateway.locks;
   const token = parseLockToken(headers);
   if (!token) throw new DavError(400, 'The Lock-Token header is missing.');
+  await refuseBody(exchange);
   if (!isStored(resource)) throw noSuchLock();
   const { location } = resource;
   const lock = (await store.find(location.key)).find((lock) => lock.token === token && covers(lock, location.key));
