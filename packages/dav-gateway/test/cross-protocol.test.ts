@@ -1,5 +1,5 @@
 import { beforeEach, describe, expect, test } from 'vitest';
-import { set, useSite } from './support.js';
+import { multistatus, set, useSite } from './support.js';
 
 const site = useSite({ samba: { shares: { data: {}, other: {} } } });
 const url = () => site.url('a.txt');
@@ -109,3 +109,13 @@ test.each([[['read']], [['read', 'write', 'delete']]])(
     expect((await site.dav.lock(url())).status).toBe(200);
   },
 );
+
+test('DELETE of a folder leaves a file that an SMB client is editing, and says so', async () => {
+  await site.write({ 'dir/edited.txt': 'old', 'dir/other.txt': 'other' });
+  const editor = await (await site.smb()).open(`${site.folder}/dir/edited.txt`, 'r+');
+  expect(multistatus(await site.dav.request('DELETE', site.url('dir')))).toEqual({
+    [site.url('dir/edited.txt')]: expect.objectContaining({ status: 423 }),
+  });
+  await editor.close();
+  expect(await site.names('dir')).toEqual(['edited.txt']);
+});

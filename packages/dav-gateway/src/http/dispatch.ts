@@ -17,7 +17,7 @@ import { formatHref, parsePath } from '../protocol/path.js';
 import { toDavError } from '../storage/errors.js';
 import type { Storage } from '../storage/storage.js';
 import { isZipRequest, sendZip } from '../web/zip.js';
-import type { Exchange } from './exchange.js';
+import { type Exchange, withLongNames } from './exchange.js';
 import { sendError } from './response.js';
 
 /** Each method sends its own response, or throws. */
@@ -83,7 +83,10 @@ export async function dispatch(gateway: Gateway, request: FastifyRequest, reply:
       return reply.redirect(formatHref([...gateway.base, ...names], names.length === 0 || request.url.endsWith('/')));
     }
     storage = gateway.storageFor(await gateway.authenticator.identify(request, names), request);
-    const resource = await gateway.resolve(url, baseLength, storage);
+    const resource = await withLongNames(
+      { gateway, request, storage },
+      await gateway.resolve(url, baseLength, storage),
+    );
     await gateway.cluster?.admit(request.method);
     if (isStored(resource)) await gateway.locks.holds.resume(storage, resource.location.share.server);
     const method = METHODS[request.method] ?? otherMethod;

@@ -26,6 +26,16 @@ async function removeOne({ share, force }: Removal, path: string, stats: SmbStat
   await share.unlink(path);
 }
 
+/** An editor that shares deleting does not stop it, and would lose its work. This open does, and keeps writers out. */
+async function removeUnlessEdited(removal: Removal, path: string, stats: SmbStats): Promise<void> {
+  const file = await removal.share
+    .open(path, 'none', { access: ['delete'], share: ['read', 'delete'] })
+    .catch((error) => {
+      if (hasCode(error, 'EBUSY') || !concernsOneFile(error)) throw error;
+    });
+  await together([removeOne(removal, path, stats), file?.close().catch(ignore)]);
+}
+
 async function removeAll(removal: Removal, path: string, stats: SmbStats): Promise<void> {
   // Trying the folder first shows that the user may remove it, before anything in it is touched.
   try {
@@ -40,7 +50,8 @@ async function removeAll(removal: Removal, path: string, stats: SmbStats): Promi
     const memberPath = joinPath(path, member.name);
     const force = removal.force || isStagingName(member.name);
     try {
-      await removeAll({ ...removal, force }, memberPath, member).catch(ifMissing);
+      const act = member.isFile() && !member.isSymbolicLink() && !force ? removeUnlessEdited : removeAll;
+      await act({ ...removal, force }, memberPath, member).catch(ifMissing);
     } catch (error) {
       if (!concernsOneFile(error)) throw error;
       failures.push({ path: memberPath, isFolder: member.isDirectory(), error });

@@ -10,7 +10,7 @@ import { baseName, type Location, locationIn, type ServerAddress, type ShareAddr
 import { applyPatch, type Patch } from './patch.js';
 import type { Session, SessionPool } from './pool.js';
 import { remove } from './remove.js';
-import { findSpelling, hasOtherForms, listedFileName } from './spelling.js';
+import { findLongNames, findSpelling, hasOtherForms, listedFileName } from './spelling.js';
 import { despiteSwaps } from './swap-log.js';
 import { sweep } from './sweep.js';
 import { findProperties, ifUnsupported } from './traits.js';
@@ -77,6 +77,10 @@ export class Storage implements MetadataReader {
   async locate(address: ShareAddress, path: string): Promise<Location> {
     const share = await this.#share(address);
     return locationIn(address, hasOtherForms(path) ? await findSpelling(share, path) : path);
+  }
+
+  async withLongNames(location: Location): Promise<Location> {
+    return locationIn(location.share, await findLongNames(await this.#place(location)));
   }
 
   async stat(location: Location): Promise<Entry | undefined> {

@@ -4,9 +4,9 @@ import { DavError } from '../errors.js';
 import { forEachFew, together } from './concurrency.js';
 import { below, type Copied, changedMeanwhile, copyContent, TreeCopy } from './copy-tree.js';
 import { etagOf, HIDDEN, isSameFile, READONLY, toEntry, withAttributes } from './entry.js';
-import { concernsOneFile, creationFailed, hasCode, ifMissing, ignore } from './errors.js';
+import { concernsOneFile, creationFailed, hasCode, ifMissing, ignore, leaveOut } from './errors.js';
 import { LinkProbe } from './link-probe.js';
-import { baseName } from './location.js';
+import { baseName, isBelow } from './location.js';
 import { removeTree } from './remove.js';
 import { openTarget, replaceFile } from './replace.js';
 import { displace, replaceName, takeFreeName } from './swap.js';
@@ -33,6 +33,21 @@ async function survey(from: Place, to: Place, { overwrite, check }: TransferOpti
 function checkDestination({ source, existing, overwrite }: Transfer): void {
   if (existing && isSameFile(source, existing)) throw new DavError(403, 'The destination is the source itself.');
   if (existing && !overwrite) throw taken();
+}
+
+/** Whether `folder` is on the way from the share's root to `place`. */
+async function isInside({ share, path }: Place, folder: SmbStats | undefined): Promise<boolean> {
+  if (!folder?.isDirectory() || folder.ino === 0n || path === '') return false;
+  const parents = path.split('/').map((_name, count, names) => names.slice(0, count).join('/'));
+  const found = await together(parents.map((parent) => share.stat(parent).catch(leaveOut)));
+  return found.some((stats) => stats && isSameFile(stats, folder));
+}
+
+/** Overlapping shares and links can hide from the two paths that one lies within the other. */
+async function checkNesting({ from, to, source, existing }: Transfer, members: boolean): Promise<void> {
+  const [replacesParent, entersItself] = await together([isInside(from, existing), members && isInside(to, source)]);
+  if (replacesParent) throw new DavError(403, 'The destination contains the source.');
+  if (entersItself) throw new DavError(403, 'A folder cannot be put inside itself.');
 }
 
 /** Renames `handle` to the destination, whatever kind of thing is there. */
@@ -97,6 +112,7 @@ export async function copy(
 ): Promise<Transferred> {
   const transfer = await survey(from, to, options);
   checkDestination(transfer);
+  await checkNesting(transfer, options.members);
   if (!isFileToFile(transfer)) return copyStaged(transfer, { moving: false, members: options.members });
   const source = await from.share.open(from.path, 'r');
   try {
@@ -117,14 +133,29 @@ async function removeOriginal({ share, path }: Place, file: SmbFileHandle): Prom
   await file.close();
 }
 
-/** What was copied through a link stays where it is. Only the link goes. */
-async function removeLinks(from: Place, folders: readonly Copied[]): Promise<void> {
+const isAmong = (folders: readonly Failure[], { path }: Copied) =>
+  folders.some((folder) => folder.path === '' || folder.path === path || isBelow(path, folder.path));
+
+/**
+ * What was copied through a link stays where it is. Only the link goes. Gives the folders that may not be removed,
+ * such as DFS links: as with DELETE, nothing in them is touched.
+ */
+async function removeLinks(from: Place, folders: readonly Copied[]): Promise<Failure[]> {
   const links = new LinkProbe(from);
+  const staying: Failure[] = [];
   try {
     for (const folder of folders) {
+      if (isAmong(staying, folder)) continue;
       const { share, path } = below(from, folder.path);
-      await share.rmdir(path).catch((error) => hasCode(error, 'ENOTEMPTY') && links.removeIfLink(path));
+      try {
+        await share.rmdir(path).catch(ifMissing);
+      } catch (error) {
+        if (!concernsOneFile(error)) throw error;
+        if (hasCode(error, 'ENOTEMPTY')) await links.removeIfLink(path);
+        else staying.push({ path: folder.path, isFolder: true, error });
+      }
     }
+    return staying;
   } finally {
     await links.close();
   }
@@ -132,8 +163,12 @@ async function removeLinks(from: Place, folders: readonly Copied[]): Promise<voi
 
 /** Removes just what was copied. A file that has changed or appeared since then stays, with its folders. */
 async function removeCopied(from: Place, copied: readonly Copied[]): Promise<Failure[]> {
-  const failures: Failure[] = [];
-  const remove = async ({ path, stats }: Copied) => {
+  const folders = copied.filter(({ stats }) => stats.isDirectory());
+  const staying = await removeLinks(from, folders.toReversed());
+  const failures = [...staying];
+  const remove = async (member: Copied) => {
+    if (isAmong(staying, member)) return;
+    const { path, stats } = member;
     const place = below(from, path);
     let file: SmbFileHandle | undefined;
     try {
@@ -151,8 +186,6 @@ async function removeCopied(from: Place, copied: readonly Copied[]): Promise<Fai
       await file?.close().catch(ignore);
     }
   };
-  const folders = copied.filter(({ stats }) => stats.isDirectory());
-  await removeLinks(from, folders.toReversed());
   await forEachFew(
     copied.filter(({ stats }) => !stats.isDirectory()),
     remove,
@@ -202,6 +235,7 @@ export async function move(
   const { source, existing } = transfer;
   if (options.respelling && existing && isSameFile(source, existing)) transfer = { ...transfer, existing: undefined };
   checkDestination(transfer);
+  await checkNesting(transfer, true);
   if (from.share === to.share) {
     try {
       await rename(transfer);
