@@ -104,6 +104,18 @@ describe('failed logins', () => {
     expect(await probe(gateway)).toBe(207);
   });
 
+  test('a login that is mapped to guest on reconnecting is refused, and is not tried again', async () => {
+    const { server, gateway } = await start();
+    const cleo = () => probe(gateway, { user: 'cleo' }, '/data/');
+    expect(await cleo()).toBe(207);
+    await site.samba.pdbedit(['-x', '-u', 'cleo']);
+    onTestFinished(() => site.samba.setPassword('cleo', users.cleo));
+    server.cut();
+    await expect.poll(cleo).toBe(401);
+    expect([await cleo(), await cleo()]).toEqual([401, 401]);
+    expect(server.logons()).toEqual(['cleo', 'cleo']);
+  });
+
   test('in a domain, that is one logon over all servers, and otherwise one on each', async () => {
     const servers = [await frontOf(site.samba), await frontOf(site.samba)];
     const gateway = await site.gateway({ shares: { root: servers.map((server) => server.unc('')) } });

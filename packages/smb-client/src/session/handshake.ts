@@ -2,6 +2,7 @@
 import { randomBytes } from 'node:crypto';
 import type { Mechanism } from '../auth/mechanism.js';
 import { Spnego } from '../auth/spnego.js';
+import { GuestOffered } from '../auth/wrong-password.js';
 import { deriveKeys, extendPreauthHash, INITIAL_PREAUTH_HASH } from '../crypto/keys.js';
 import { Sealer } from '../crypto/sealer.js';
 import { Signer } from '../crypto/signer.js';
@@ -113,7 +114,7 @@ function refusal(status: number, { cipher, dialect }: Negotiated): SmbError {
 
 function checkGuest(settings: Settings, encrypt: boolean): void {
   if (!settings.allowGuest) {
-    throw new SmbError('EAUTH', 'the server did not accept the user name and password, and offered guest access');
+    throw new GuestOffered('EAUTH', 'the server did not accept the user name and password, and offered guest access');
   }
   if (settings.requireEncryption || encrypt) throw new SmbError('ESECURITY', 'a guest has no key for encryption');
   if (settings.requireSigning) throw new SmbError('ESECURITY', 'a guest has no key for signing');
@@ -155,6 +156,6 @@ export async function logInAgain(
   const protection = login.guest || login.protection === 'seal' ? login.protection : 'sign';
   const { setup } = await trade(connection, agreement, mechanism, protection);
   if (setup.guest && !login.guest) {
-    throw new SmbError('EAUTH', 'the server no longer accepts the login, and offered guest access');
+    throw new GuestOffered('EAUTH', 'the server no longer accepts the login, and offered guest access');
   }
 }
