@@ -80,3 +80,10 @@ test("RFC 2518's propertybehavior is still accepted", async () => {
   const headers = { destination: site.url('b.txt') };
   expect(await site.dav.status('MOVE', site.url('a.txt'), { headers, body })).toBe(201);
 });
+
+test("a body that the app's own code has read is not stored as an empty file", async () => {
+  const prepare = (app) => app.addHook('onRequest', async ({ raw }) => void (await raw.toArray()));
+  const gateway = await site.gateway({}, { prepare });
+  expect((await gateway.put(site.url('a.txt'), 'new')).status).toBe(500);
+  await expectUntouched();
+});

@@ -15,6 +15,7 @@ export async function* bodyOf({ gateway, request, reply }: Source): AsyncGenerat
   const { raw } = request;
   // An embedding app's preParsing hook may have put a stream of its own in the request's place.
   const payload = (request.body as Readable | undefined) ?? raw;
+  if (payload.readableDidRead) throw new Error("The request's body was read before it reached the gateway.");
   // Node undoes the chunking, and would pass any other coding on as content (RFC 9112 section 6.1).
   if (!/^(identity\s*,\s*)?chunked$/i.test(raw.headers['transfer-encoding'] ?? 'chunked')) {
     throw new DavError(501, 'The only Transfer-Encoding supported is chunked.');
