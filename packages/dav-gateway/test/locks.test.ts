@@ -3,6 +3,7 @@ import { readdir, readFile, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { beforeEach, describe, expect, test } from 'vitest';
 import { scratchFolder } from '../../../test/fixtures/command.js';
+import { frontOf } from './login-support.js';
 import { lockBody, multistatus, set, updateBody, useSite } from './support.js';
 
 const site = useSite({ samba: { shares: { data: {}, other: {}, archive: { 'read only': 'yes' } } } });
@@ -234,4 +235,19 @@ describe('the lock file', () => {
     expect((await (await site.gateway({ stateDir })).lock(file())).status).toBe(200);
     expect((await readdir(stateDir)).sort()).toEqual(['locks.json', expect.stringMatching(/^locks\.json\.damaged-/)]);
   });
+});
+
+test('a lock taken while a folder is being copied stops the copy from replacing that file', async () => {
+  await site.write({ 'from/new.txt': 'new', 'to/old.txt': 'old' });
+  const before = await site.names();
+  const locks = [];
+  const proxy = await frontOf(site.samba);
+  proxy.onRequest = async (messages) => {
+    if (locks.length > 0 || !messages[0].includes(Buffer.from('~smbdav-tmp-', 'utf16le'))) return;
+    locks.push(await gateway.lock(site.url('to/old.txt'), { user: 'bob', scope: 'shared' }));
+  };
+  const gateway = await site.gateway({ shares: { root: [proxy.unc()] } });
+  const { status } = await gateway.copy(site.url('from'), site.url('to'));
+  expect([locks[0]?.status, status]).toEqual([200, 423]);
+  expect(await site.names()).toEqual(before);
 });

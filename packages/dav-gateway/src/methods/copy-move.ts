@@ -46,6 +46,7 @@ export async function copy(exchange: Exchange): Promise<void> {
       overwrite,
       members,
       check: guard.check,
+      confirm: guard.confirm,
     });
     if (result.done)
       await releaseRemoved(
@@ -67,6 +68,7 @@ export async function move(exchange: Exchange): Promise<void> {
   const { created, failures } = await guard.exclusive(async (locks) => {
     const result = await storage.move(source.location, destination.location, {
       overwrite,
+      confirm: guard.confirm,
       async check(current) {
         if (current?.isFolder && depth !== 'infinity')
           throw new DavError(400, 'Moving a folder needs Depth: infinity.');

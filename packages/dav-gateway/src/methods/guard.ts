@@ -84,15 +84,22 @@ export class Guard implements WriteGuard {
     });
   }
 
+  /** Throws if a lock is in the way. Within `exclusive`, a target's members and parents can still be locked. */
+  readonly confirm = async (): Promise<readonly Lock[]> => {
+    const { store } = this.#exchange.gateway.locks;
+    const keys = this.#keys();
+    const found = await Promise.all(keys.map((key) => store.find(key, { below: true })));
+    const locks = [...new Map(found.flat().map((lock) => [lock.token, lock])).values()];
+    if (locks.length > 0) await this.#checkLocks(locks);
+    return locks.filter((lock) => keys.some((key) => isWithin(lock, key)));
+  };
+
+  #keys(): string[] {
+    return this.#targets.map(({ resource }) => resource.location.key);
+  }
+
   #admit<T>(act: (locks: readonly Lock[]) => Promise<T>): Promise<T> {
-    const { store, mutex } = this.#exchange.gateway.locks;
-    const keys = this.#targets.map(({ resource }) => resource.location.key);
-    return mutex.run(keys, async () => {
-      const found = await Promise.all(keys.map((key) => store.find(key, { below: true })));
-      const locks = [...new Map(found.flat().map((lock) => [lock.token, lock])).values()];
-      if (locks.length > 0) await this.#checkLocks(locks);
-      return act(locks.filter((lock) => keys.some((key) => isWithin(lock, key))));
-    });
+    return this.#exchange.gateway.locks.mutex.run(this.#keys(), async () => act(await this.confirm()));
   }
 
   async #checkLocks(locks: readonly Lock[]): Promise<void> {

@@ -20,14 +20,15 @@ interface Transfer {
   readonly source: SmbStats;
   readonly existing: SmbStats | undefined;
   readonly overwrite: boolean;
+  readonly confirm: TransferOptions['confirm'];
 }
 
 const taken = () => new DavError(412, 'The destination exists, and Overwrite is F.');
 
-async function survey(from: Place, to: Place, { overwrite, check }: TransferOptions): Promise<Transfer> {
+async function survey(from: Place, to: Place, { overwrite, check, confirm }: TransferOptions): Promise<Transfer> {
   const [source, existing] = await together([from.share.stat(from.path), to.share.stat(to.path).catch(ifMissing)]);
   await check(toEntry(baseName(from.path), source));
-  return { from, to, source, existing, overwrite };
+  return { from, to, source, existing, overwrite, confirm };
 }
 
 function checkDestination({ source, existing, overwrite }: Transfer): void {
@@ -82,6 +83,7 @@ async function copyStaged(transfer: Transfer, { moving, members }: { moving: boo
     }
     // A part of a tree is worth having only if nothing is given up for it.
     if (tree.failures.length === 0 || (!existing && !moving)) {
+      await transfer.confirm?.();
       await takeDestination(handle, transfer);
       done = true;
     }

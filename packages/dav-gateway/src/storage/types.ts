@@ -97,6 +97,8 @@ export interface TransferOptions {
   readonly overwrite: boolean;
   /** Called with the source. */
   readonly check: Check;
+  /** Called when the copy of a tree is whole, which may be much later. Throws if it must not take its place after all. */
+  readonly confirm?: (() => Promise<unknown>) | undefined;
 }
 
 export interface Transferred {
