@@ -2,6 +2,8 @@ import { CREDIT_SIZE } from '../transport/credits.js';
 import type { OpenFile } from './open-file.js';
 
 const WINDOW = 8 * 1024 * 1024;
+/** How long a block may wait to be filled. A request costs both ends about as much as 200 KiB of its data do. */
+const LINGER_MS = 5;
 
 interface WriterOptions {
   signal?: AbortSignal | undefined;
@@ -11,8 +13,8 @@ interface WriterOptions {
 }
 
 /**
- * Writes a sequence of chunks, with a window of requests in flight behind the writer. While the server is busy,
- * small chunks gather into large requests. The first failure is thrown by every later call.
+ * Writes a sequence of chunks, with a window of requests in flight behind the writer. Small chunks gather into
+ * large requests. The first failure is thrown by every later call.
  */
 export class WriteBehind {
   readonly #file: OpenFile;
@@ -24,6 +26,8 @@ export class WriteBehind {
   /** Memory that requests in flight hold. */
   #inFlight = 0;
   #failure: { error: unknown } | undefined;
+  #linger: NodeJS.Timeout | undefined;
+  #begun = false;
   #wake: (() => void) | undefined;
 
   constructor(file: OpenFile, position: number, options: WriterOptions) {
@@ -37,7 +41,7 @@ export class WriteBehind {
     for (let done = 0; done < chunk.length; ) {
       while (this.#inFlight >= WINDOW && !this.#failure) await this.#change();
       this.#check();
-      if (this.#inFlight === 0 && !this.#block && chunk.length - done <= CREDIT_SIZE) {
+      if (!this.#begun && !this.#block && chunk.length - done <= CREDIT_SIZE) {
         // All that a small file may ever need, so no block is allocated for it.
         this.#send(Buffer.from(chunk.subarray(done)));
         return;
@@ -46,7 +50,8 @@ export class WriteBehind {
       const copied = chunk.copy(this.#block, this.#filled, done);
       this.#filled += copied;
       done += copied;
-      if (this.#filled === this.#block.length || this.#inFlight === 0) this.#sendBlock();
+      if (this.#filled === this.#block.length) this.#sendBlock();
+      else if (this.#inFlight === 0) this.#sendBlockSoon();
     }
   }
 
@@ -78,7 +83,13 @@ export class WriteBehind {
     });
   }
 
+  #sendBlockSoon(): void {
+    if (this.#block) this.#linger ??= setTimeout(() => this.#sendBlock(), LINGER_MS);
+  }
+
   #sendBlock(): void {
+    clearTimeout(this.#linger);
+    this.#linger = undefined;
     const block = this.#block;
     if (!block || this.#failure) return;
     this.#send(block.subarray(0, this.#filled), block);
@@ -89,6 +100,7 @@ export class WriteBehind {
   #send(data: Buffer, block?: Buffer): void {
     const held = (block ?? data).length;
     const written = this.#file.write(this.#position, data, this.#options.signal);
+    this.#begun = true;
     this.#position += data.length;
     this.#inFlight += held;
     written
@@ -102,7 +114,7 @@ export class WriteBehind {
       })
       .then(() => {
         this.#inFlight -= held;
-        if (this.#inFlight === 0) this.#sendBlock();
+        if (this.#inFlight === 0) this.#sendBlockSoon();
         this.#wake?.();
       });
   }
