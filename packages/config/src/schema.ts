@@ -86,6 +86,9 @@ export const configSchema = section({
       .describe('Shares at the top level, as `//host[:port][/share]`. A bare server means all of its shares.'),
     byServer: list(shareAddress).default([]).describe('The same, inside a folder named after the server.'),
     home: shareAddress.nullish().describe("The user's own share or folder, such as `//files/%u`."),
+    homeDomains: list(text)
+      .default([])
+      .describe('What `%w` and `%d` in `home` may be, besides `smb.domain` and the realm.'),
   }).prefault({}),
   auth: section({
     anonymous: choice(['never', 'allow', 'only'])

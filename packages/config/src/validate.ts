@@ -46,6 +46,8 @@ function* conflicts({ auth, enabled, listen, monitor, shares, smb, tls }: Config
     yield ['shares.home', 'lets a login choose the server. Name a fixed one, as in //files/%u.'];
   } else if (/%[wd]/.test(home) && !home.includes('%u')) {
     yield ['shares.home', 'lets a login choose the share by its workgroup or domain alone. Add %u.'];
+  } else if (/%[wd]/.test(home) && shares.homeDomains.length === 0 && !smb.domain && !auth.kerberos?.realm) {
+    yield ['shares.home', 'lets a login choose any value for %w or %d. List yours in shares.homeDomains.'];
   }
   const names = { 'auth.usernamePattern': auth.usernamePattern, 'auth.ldap.usernamePattern': ldap?.usernamePattern };
   for (const [key, pattern] of Object.entries(names)) {

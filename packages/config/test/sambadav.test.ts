@@ -115,6 +115,7 @@ test.each([
   [`'smbclient_extra_opts' => '-m NT1'`, 'c.php:2: client max protocol = NT1 allows only SMB1'],
   [`'userhome_pattern' => '//%d/%u'`, 'c.php:2: shares.home lets a login choose the server.'],
   [`'userhome_pattern' => '//files/%w'`, 'c.php:2: shares.home lets a login choose the share'],
+  [`'userhome_pattern' => '//files/%d/%u'`, 'c.php:2: shares.home lets a login choose any value for %w or %d.'],
   [`'samba_username_pattern' => 'shared'`, 'c.php:2: auth.usernamePattern would be the same for all users.'],
   [`'colour' => 'red'`, 'c.php:2: colour is dropped: it is not a SambaDAV setting.'],
   [`'etag_size_limit' => -1`, 'c.php:2: etag_size_limit is dropped'],

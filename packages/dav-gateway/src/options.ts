@@ -9,6 +9,8 @@ export interface ShareOptions {
   byServer?: readonly string[] | undefined;
   /** The user's own share or folder, such as `//files/%u` or `//files/users/%u`. */
   home?: string | null | undefined;
+  /** What `%w` and `%d` in `home` may be, besides `smb.domain` and the Kerberos realm. */
+  homeDomains?: readonly string[] | undefined;
 }
 
 /** A directory that is asked before the SMB server. */

@@ -58,7 +58,8 @@ describe('patterns', () => {
 });
 
 describe('homes', () => {
-  const homeOf = (home, name) => new Homes({ shares: { home } }).of(accountOf(name), undefined, () => {});
+  const homeDomains = ['corp', 'Lab', 'a', 'b', '$'];
+  const homeOf = (home, name) => new Homes({ shares: { home, homeDomains } }).of(accountOf(name), undefined, () => {});
 
   test.each([
     ['//files/%u', 'CORP\\ann', 'files:445/ANN'],
@@ -66,16 +67,22 @@ describe('homes', () => {
     ['\\\\files:4450\\users\\%w\\%u', 'CORP\\ann', 'files:4450/USERS/CORP/ANN'],
     ['smb://files/My%20Users/%d/%u', 'a%2Fb@lab', 'files:445/MY USERS/LAB/A%2FB'],
     ['//files/users/%d/%u', 'ann', undefined],
+    ['//files/%d/%u', 'ann@payroll', undefined],
+    ['//files/%w/%u', 'payroll\\ann', undefined],
   ])('%s for %s', (home, name, key) => expect(homeOf(home, name)?.key).toBe(key));
 
-  test.each(['//%d/%u', '//files.%w/%u', '//files/%w', '//files/data/../%u', '//files/%x'])('%s is refused', (home) => {
-    expect(() => new Homes({ shares: { home } })).toThrow(/^shares.home/);
-  });
+  test.each(['//%d/%u', '//files.%w/%u', '//files/%w', '//files/data/../%u', '//files/%x', '//files/%d/%u'])(
+    '%s is refused',
+    (home) => {
+      expect(() => new Homes({ shares: { home } })).toThrow(/^shares.home/);
+    },
+  );
 
   test('no login leads to another server, share or depth', () => {
     const part = fc.string({ unit: fc.constantFrom(...'ab./\\@%:$ ', '..', '%2F', '%u', '\0'), maxLength: 4 });
+    const domain = fc.oneof(part, fc.constantFrom(...homeDomains));
     let homes = 0;
-    const property = fc.property(part, part, part, (w, u, d) => {
+    const property = fc.property(domain, part, domain, (w, u, d) => {
       try {
         const { share, path } = homeOf('smb://files/users/%w/%d/%u', `${w}\\${u}@${d}`) ?? {};
         if (!share) return;

@@ -33,8 +33,11 @@ function locate(server: ServerAddress, names: readonly (string | undefined)[]): 
 export class Homes {
   readonly #pattern: HomePattern | undefined;
   readonly #port: number;
+  readonly #domains: ReadonlySet<string>;
 
-  constructor({ shares, smb }: DavGatewayOptions) {
+  constructor({ auth, shares, smb }: DavGatewayOptions) {
+    const domains = [...(shares.homeDomains ?? []), smb?.domain, auth?.kerberos?.realm];
+    this.#domains = new Set(domains.flatMap((name) => name?.toLowerCase() ?? []));
     this.#port = smb?.port ?? 445;
     if (!shares.home) return;
     try {
@@ -45,6 +48,9 @@ export class Homes {
     // A standalone server accepts any workgroup or domain, so they alone must not pick the share.
     const names = this.#pattern.names.join('/');
     checkPattern('shares.home', names, 'wud', placeholdersOf(names).length > 0 ? 'u' : '');
+    if (this.#domains.size === 0 && placeholdersOf(names).some((letter) => letter !== 'u')) {
+      throw new Error('shares.home holds %w or %d, so shares.homeDomains must list what they may be.');
+    }
   }
 
   /** `attribute`, from the directory, beats the pattern. A login that cannot fill the pattern has no home. */
@@ -60,7 +66,9 @@ export class Homes {
       }
     }
     if (!this.#pattern) return undefined;
-    const filled = this.#pattern.names.map((name) => fill(name, typed));
+    const known = (name: string | undefined) => (name && this.#domains.has(name.toLowerCase()) ? name : undefined);
+    const values = { u: typed.u, w: known(typed.w), d: known(typed.d) };
+    const filled = this.#pattern.names.map((name) => fill(name, values));
     return locate(this.#pattern.server, filled);
   }
 }
