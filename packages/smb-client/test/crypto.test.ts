@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { computeResponses, hashPassword } from '../src/auth/ntlm.js';
+import { computeResponses, hashPassword, Ntlm } from '../src/auth/ntlm.js';
 import { encodeTargetInfo } from '../src/auth/ntlm-messages.js';
 import { cmac } from '../src/crypto/cmac.js';
 import { deriveKeys } from '../src/crypto/keys.js';
@@ -64,6 +64,16 @@ test('NTLMv2 gives the responses and keys of [MS-NLMP] 4.2.4', () => {
     baseKey: '8de40ccadbc14a82f15cb0ad0de95ca3',
     encryptedKey: 'c5dad2544fc9799094ce1ce90bc9d03e',
   });
+});
+
+test.each([
+  [0x60080011, 16],
+  [0x60080001, 0],
+])('NTLM exchanges a key only along with signing: the flags %i give %i bytes of it', (flags, size) => {
+  const challenge = Buffer.concat([Buffer.from('NTLMSSP\0\x02')], 48);
+  challenge.writeUInt32LE(flags, 20);
+  const credentials = { username: 'User', domain: '', hash: hashPassword('Password'), integrity: true };
+  expect(new Ntlm(credentials, 'files').step(challenge).readUInt16LE(52)).toBe(size);
 });
 
 // Both are the worked examples of Microsoft's Open Specifications team.

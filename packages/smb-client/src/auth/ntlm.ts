@@ -102,6 +102,8 @@ export class Ntlm implements Mechanism {
     const { flags, serverChallenge, targetInfo } = decodeChallenge(token);
     if ((flags & NEEDED) !== NEEDED) throw new SmbError('ESECURITY', 'the server offers only a weak form of NTLM');
     this.#flags &= flags | NtlmFlag.VERSION;
+    // 3.1.5.1.2: without signing, a server ignores the exchanged key.
+    if (!(this.#flags & NtlmFlag.SIGN)) this.#flags &= ~NtlmFlag.KEY_EXCHANGE;
     this.complete = true;
     if (!hash) {
       const nothing = { lmResponse: Buffer.alloc(1), ntResponse: EMPTY, encryptedKey: EMPTY, domain: '', username: '' };
