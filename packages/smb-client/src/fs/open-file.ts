@@ -30,6 +30,8 @@ export class OpenFile {
   /** As it was when opened. */
   readonly info: FileInfo;
   readonly created: boolean;
+  /** Whether it was opened with the right to read its data. */
+  readable = false;
   readonly #volumeId: bigint;
   readonly #access: number;
   readonly #onClose: (file: OpenFile) => void;

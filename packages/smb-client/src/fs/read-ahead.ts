@@ -1,11 +1,8 @@
 import { ignore } from '../abort.js';
 import { SmbError } from '../errors.js';
-import type { Session } from '../session/session.js';
-import { readRequest } from '../wire/io.js';
 import type { OpenFile } from './open-file.js';
+import { primeServer } from './prime.js';
 import { ReadWindow } from './read-window.js';
-
-const LARGEST_READ = 8 * 1024 * 1024;
 
 interface Slot {
   length: number;
@@ -15,20 +12,6 @@ interface Slot {
 }
 
 export const changedError = (): SmbError => new SmbError('ESTALE', 'the file was changed while it was being read');
-
-const primed = new WeakSet<Session>();
-
-/**
- * Samba allocates a buffer for each read, and glibc gives freed memory back to the system once there is twice as much
- * as the largest block that it has seen. Faulting it in again is most of the server's work in a download. One large
- * read at the end of the file moves no data, and raises that threshold for as long as the connection lasts.
- */
-function primeServer(file: OpenFile): void {
-  const { session } = file.tree;
-  if (primed.has(session)) return;
-  primed.add(session);
-  file.send(readRequest(file.id, file.info.size, LARGEST_READ)).catch(ignore);
-}
 
 /** Reads a range in order, with requests in flight ahead of the reader. */
 export class ReadAhead {
@@ -46,7 +29,7 @@ export class ReadAhead {
     this.#delivered = start;
     this.#end = end;
     this.#signal = signal;
-    if (end - start > LARGEST_READ && end <= file.info.size) primeServer(file);
+    primeServer(file, end - start, Math.max(end, file.info.size));
   }
 
   /** The next pieces, or undefined at the end. A file that ends early is an error, never a short result. */

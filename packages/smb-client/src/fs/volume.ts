@@ -72,6 +72,7 @@ export class Volume {
   async open(path: string, opening: Opening): Promise<{ file: OpenFile; responses: Response[] }> {
     const { route, created, responses, changes } = await this.#create(path, opening, false);
     const file = new OpenFile(route, created, opening.access, changes, this.#forget);
+    file.readable = (opening.access & Access.READ_DATA) !== 0;
     this.#files.add(file);
     if (!this.#closed) return { file, responses };
     await file.release();

@@ -1,5 +1,6 @@
 import { CREDIT_SIZE } from '../transport/credits.js';
 import type { OpenFile } from './open-file.js';
+import { primeServer } from './prime.js';
 
 const WINDOW = 8 * 1024 * 1024;
 /** How long a block may wait to be filled. A request costs both ends about as much as 200 KiB of its data do. */
@@ -27,7 +28,7 @@ export class WriteBehind {
   #inFlight = 0;
   #failure: { error: unknown } | undefined;
   #linger: NodeJS.Timeout | undefined;
-  #begun = false;
+  #sent = 0;
   #wake: (() => void) | undefined;
 
   constructor(file: OpenFile, position: number, options: WriterOptions) {
@@ -41,7 +42,7 @@ export class WriteBehind {
     for (let done = 0; done < chunk.length; ) {
       while (this.#inFlight >= WINDOW && !this.#failure) await this.#change();
       this.#check();
-      if (!this.#begun && !this.#block && chunk.length - done <= CREDIT_SIZE) {
+      if (this.#sent === 0 && !this.#block && chunk.length - done <= CREDIT_SIZE) {
         // All that a small file may ever need, so no block is allocated for it.
         this.#send(Buffer.from(chunk.subarray(done)));
         return;
@@ -100,8 +101,10 @@ export class WriteBehind {
   #send(data: Buffer, block?: Buffer): void {
     const held = (block ?? data).length;
     const written = this.#file.write(this.#position, data, this.#options.signal);
-    this.#begun = true;
+    this.#sent += data.length;
     this.#position += data.length;
+    // A server may take requests out of order, so this is past all that will be written before it is answered.
+    primeServer(this.#file, this.#sent, Math.max(this.#position, this.#file.info.size) + 8 * WINDOW);
     this.#inFlight += held;
     written
       .then(() => {
