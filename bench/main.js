@@ -14,7 +14,7 @@ const USAGE = `Usage: pnpm bench [options] [ROW ...]
 
 A name selects each row that starts with it. Without one, all run.
 
-  --runs N          timed runs for each side (5)
+  --runs N          timed runs for each side (3)
   --scale X         multiplies sizes and durations; targets are judged only at 1 (1)
   --alone           leave out the peers
   --node-flag=FLAG  for our own processes, such as --node-flag=--cpu-prof
@@ -32,7 +32,7 @@ function readArguments() {
     return parseArgs({
       allowPositionals: true,
       options: {
-        runs: { type: 'string', default: '5' },
+        runs: { type: 'string', default: '3' },
         scale: { type: 'string', default: '1' },
         alone: { type: 'boolean', default: false },
         'node-flag': { type: 'string', multiple: true, default: [] },

@@ -41,8 +41,7 @@ export function expecting(content, times = 1) {
   };
 }
 
-/** Checks a file that a side has written, and removes it. */
-export function consumeFile(path, content) {
+export function checkFile(path, content) {
   const check = expecting(content);
   const block = Buffer.allocUnsafe(Math.min(MIB, content.length));
   const fd = openSync(path);
@@ -52,6 +51,11 @@ export function consumeFile(path, content) {
     closeSync(fd);
   }
   check.end();
+}
+
+/** Checks a file that a side has written, and removes it. */
+export function consumeFile(path, content) {
+  checkFile(path, content);
   rmSync(path);
 }
 

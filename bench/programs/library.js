@@ -1,7 +1,8 @@
 // Does what the parent asks with one SMB library, and answers with the time that it took. A failure ends the process.
 import { closeSync, createReadStream, openSync, readFileSync, writeSync } from 'node:fs';
 import { pipeline } from 'node:stream/promises';
-import { timed } from '../compare.js';
+import { timed as timedOnly } from '../compare.js';
+import { checkFile } from '../rig.js';
 
 const LIBRARIES = {
   async smbdav({ share, port, ...options }) {
@@ -15,6 +16,14 @@ const LIBRARIES = {
 };
 
 let share;
+
+/** With the CPU time of the work alone, which the parent could not tell from that of checking it. */
+async function timed(work) {
+  const before = process.cpuUsage();
+  const result = await timedOnly(work);
+  const { user, system } = process.cpuUsage(before);
+  return { ...result, cpu: (user + system) / 1e6 };
+}
 
 const calls = {
   async logIn(library, options) {
@@ -46,7 +55,7 @@ const calls = {
       content = await share.readFile(name);
       return content.length;
     });
-    if (!content.equals(readFileSync(pathOnServer))) throw new Error(`wrong bytes in ${name}`);
+    checkFile(pathOnServer, content);
     return result;
   },
 
