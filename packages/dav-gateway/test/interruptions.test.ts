@@ -101,6 +101,18 @@ describe('what a crash left behind', () => {
     expect(await site.dav.status('DELETE', site.url('dir'))).toBe(204);
   });
 
+  test.each([
+    ['GET', 200],
+    ['HEAD', 200],
+    ['PROPFIND', 207],
+  ])('in the middle of a replacement does not pass for deleted in a %s', async (method, status) => {
+    await site.write({ [`~smbdav-old-${LONG_AGO}-b.txt`]: 'b', [`~smbdav-old-${LONG_AGO}-lost/sub/in.txt`]: 'in' });
+    const body = method === 'PROPFIND' ? '<propfind xmlns="DAV:"><prop><getetag/></prop></propfind>' : undefined;
+    const ask = (name) => site.dav.status(method, site.url(name), { headers: { depth: '0' }, body });
+    expect([await ask('b.txt'), await ask('lost/sub/in.txt'), await ask('c.txt')]).toEqual([status, status, 404]);
+    expect(await site.names()).toEqual(['a.txt', 'b.txt', 'lost', 'lost/sub', 'lost/sub/in.txt']);
+  });
+
   test('in the middle of a replacement gets its name back, or one like it', async () => {
     await site.write({ [`~smbdav-old-${LONG_AGO}-lost/in.txt`]: 'in', [`~smbdav-old-${LONG_AGO}-a.txt`]: 'older' });
     expect(await listed()).toEqual(['', '(recovered) a.txt', 'a.txt', 'lost/']);

@@ -9,6 +9,7 @@ import { formatHttpDate } from '../protocol/dates.js';
 import { header } from '../protocol/headers.js';
 import { type ByteRange, lengthOf, parseRange } from '../protocol/range.js';
 import type { Entry } from '../storage/entry.js';
+import { isMissing } from '../storage/errors.js';
 import type { Location } from '../storage/location.js';
 import type { OpenFile } from '../storage/types.js';
 import { sendFolderPage } from '../web/folder-page.js';
@@ -126,6 +127,13 @@ async function sendFile(exchange: Exchange, location: Location): Promise<boolean
 export async function get(exchange: Exchange): Promise<void> {
   const { resource } = exchange;
   if (resource.kind === 'unknown') throw notFound();
-  if (resource.kind === 'path' && (await sendFile(exchange, resource.location))) return;
+  if (resource.kind === 'path') {
+    const sent = await sendFile(exchange, resource.location).catch(async (error) => {
+      const missing = isMissing(error) && !exchange.reply.raw.headersSent;
+      if (!missing || !(await exchange.storage.restore(resource.location))) throw error;
+      return sendFile(exchange, resource.location);
+    });
+    if (sent) return;
+  }
   await sendFolderPage(exchange, resource);
 }

@@ -119,9 +119,13 @@ export async function propfind(exchange: Exchange): Promise<void> {
   if (resource.kind === 'virtual') return describeVirtual(exchange, resource, selection, depth);
 
   const { location } = resource;
-  const listing = depth === '1' ? await cached.list(location) : undefined;
+  const look = async (reader: typeof cached) => {
+    const listing = depth === '1' ? await reader.list(location) : undefined;
+    return { listing, self: listing?.folder ?? (await reader.stat(location)) };
+  };
+  let { listing, self } = await look(cached);
+  if (!self && (await storage.restore(location))) ({ listing, self } = await look(storage));
   try {
-    const self = listing?.folder ?? (await cached.stat(location));
     if (!self) throw notFound();
     if (!self.isFolder) await requireExactName(exchange, resource);
     if (self.isFolder && depth === 'infinity') throw tooDeep();

@@ -4,12 +4,13 @@ import type { SmbShare, SmbStats } from '@smbdav/smb-client';
 import type { Identity } from '../auth/authenticator.js';
 import { nameTaken } from '../errors.js';
 import { type Entry, toEntry } from './entry.js';
-import { creationFailed, hasCode, ifMissing, ignore } from './errors.js';
+import { creationFailed, hasCode, ifMissing, ignore, leaveOut } from './errors.js';
 import { FolderListing } from './listing.js';
 import { baseName, type Location, locationIn, type ServerAddress, type ShareAddress } from './location.js';
 import { applyPatch, type Patch } from './patch.js';
 import type { Session, SessionPool } from './pool.js';
 import { remove } from './remove.js';
+import { findSetAside } from './set-aside.js';
 import { findLongNames, findSpelling, hasOtherForms, listedFileName } from './spelling.js';
 import { despiteSwaps } from './swap-log.js';
 import { sweep } from './sweep.js';
@@ -93,6 +94,18 @@ export class Storage implements MetadataReader {
     return FolderListing.open(await this.#place(location), nameOf(location), (path) => {
       void this.fork().#sweep(locationIn(location.share, path));
     });
+  }
+
+  /** Gives a missing name back to what a crash left set aside. True if the name is worth another look. */
+  async restore(location: Location): Promise<boolean> {
+    const found = await findSetAside(await this.#place(location));
+    if (!found) return false;
+    const { aside, original } = found;
+    const [from, destination] = [locationIn(location.share, aside), locationIn(location.share, original)];
+    await this.#change({ action: 'move', location: from, destination }, ({ share }) =>
+      share.rename(aside, original, { overwrite: false }),
+    ).catch(leaveOut);
+    return true;
   }
 
   /** How the server spells a file's name, which a request may have given in another case. */

@@ -6,6 +6,7 @@ import { baseName, joinPath, parentPath } from './location.js';
 
 const PREFIX = '~smbdav-';
 const WORK_NAME = /^~smbdav-(?:tmp-([0-9a-z]+)-[0-9a-f]{12}|old-([0-9a-z]+)-[0-9a-f]{12}-(.+))$/is;
+export const ASIDE_PATTERN = `${PREFIX}old-*`;
 const MAX_NAME_BYTES = 210;
 
 export interface WorkName {
