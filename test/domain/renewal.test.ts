@@ -140,11 +140,12 @@ test("a cache's TGT is renewed before it ends", async () => {
   const credentialCache = await kinit(ANN, ['-l', '4m', '-r', '1d']);
   // Past the ticket's middle, and within the skew that the servers allow.
   skipHours(3 / 60);
-  const { relay } = await watched({}, { kerberos: { credentialCache } });
+  const relay = await kdcRelay();
   const answers = [];
   relay.rewrite = (answer) => {
     answers.push(answer);
     return answer;
   };
+  await open({ kerberos: { kdc: relay.kdc, credentialCache } });
   await expect.poll(() => answers.some((answer) => answer[4] === 0x6d && answer.includes('krbtgt'))).toBe(true);
 });
