@@ -30,7 +30,7 @@ function row({ key, types, choices, handling, description, default: initial }: F
 /** The page with its table of keys brought up to date. */
 export function withKeyTable(page: string): string {
   const table = ['| Key | Value | Default | Meaning |', '|---|---|---|---|', ...[...fields.values()].map(row)];
-  const marked = /(<!-- biome-ignore format: .*-->\n)[\s\S]*(<!-- end of keys -->)/;
+  const marked = /(<!-- `pnpm generate` .*-->\n)[\s\S]*(<!-- end of keys -->)/;
   if (!marked.test(page)) throw new Error('The page has lost the comments that mark its table of keys.');
   return page.replace(marked, (_, start, end) => `${start}${table.join('\n')}\n${end}`);
 }
