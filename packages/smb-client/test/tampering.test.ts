@@ -1,6 +1,6 @@
 import { writeFile } from 'node:fs/promises';
 import { expect, test } from 'vitest';
-import { connect } from '../src/index.js';
+import { connect, SmbClient } from '../src/index.js';
 import { codeOf, commandOf, each, failed, failure, ownProxy, proxied, sharedSamba, statusOf } from './support.js';
 
 const samba = sharedSamba();
@@ -121,4 +121,17 @@ test("both sides check the login's checksums", async () => {
     if (at > 0) flip(at + 32)(messages[0]);
   };
   expect((await connectThrough({ onRequest }, { maxDialect: '2.1' })).status).toBe('STATUS_INVALID_PARAMETER');
+});
+
+test.each([
+  ['2.0.2', 'signing'],
+  ['2.1', 'signing'],
+  ['3.0', 'signing'],
+  ['3.0.2', 'encryption'],
+])('on %s with %s required, an unsigned success does not prove a wrong password', async (maxDialect, option) => {
+  const accept = (reply) => (statusOf(reply) === 0xc000006d ? failed(reply, 0) : reply);
+  const proxy = await ownProxy(samba, { onResponse: each('SESSION_SETUP', accept) });
+  const options = { ...samba.login(), host: proxy.host, port: proxy.port, maxDialect, [option]: 'required' };
+  await (await SmbClient.connect(options)).close();
+  expect(await codeOf(SmbClient.connect({ ...options, password: 'wrong' }))).toBe('ESECURITY');
 });

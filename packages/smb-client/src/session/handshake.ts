@@ -138,8 +138,10 @@ export async function logIn(
   const keys = deriveKeys(negotiated, mechanism.sessionKey, preauthHash);
   envelope.signer = new Signer(negotiated.signingAlgorithm, keys.signing);
   if (negotiated.cipher) envelope.sealer = new Sealer(negotiated.cipher, keys, envelope.sessionId);
-  // On 3.1.1 this signature is what proves that nobody changed the negotiation.
-  if (negotiated.dialect === '3.1.1' || response.flags & HeaderFlag.SIGNED) envelope.verify(response, 'sign');
+  // Every dialect signs this reply (3.3.5.5.3). With NTLM it may be the only proof that the password was accepted, and
+  // on 3.1.1 it proves that nobody changed the negotiation.
+  const mustBeSigned = negotiated.dialect === '3.1.1' || settings.requireSigning || settings.requireEncryption;
+  if (mustBeSigned || response.flags & HeaderFlag.SIGNED) envelope.verify(response, 'sign');
 
   if (setup.encrypt || settings.requireEncryption) return { guest: false, protection: 'seal' };
   const sign = settings.requireSigning || negotiated.securityMode & SecurityMode.SIGNING_REQUIRED;
