@@ -1,5 +1,5 @@
 import * as fs from 'node:fs/promises';
-import { beforeAll, expect, onTestFinished, test, vi } from 'vitest';
+import { beforeAll, describe, expect, onTestFinished, test, vi } from 'vitest';
 import { codeOf, each, failed, isSigned, open, ownProxy, sharedSamba, statusOf } from './support.js';
 
 const samba = sharedSamba({
@@ -119,4 +119,50 @@ test('an open file is renamed after its referral has expired', async () => {
   await file.rename('link/committed');
   expect(await fs.readdir(samba.path('data'))).toContain('committed');
   expect(await codeOf(file.rename('committed'))).toBe('EXDEV');
+});
+
+describe('when a referral to replicas is renewed', () => {
+  /** Gives a function that lets the referral expire, has the server list these replicas, and tells which one is read. */
+  async function replicas(link, onResponse) {
+    const { share, proxy } = await root();
+    proxy.onResponse = onResponse;
+    const now = performance.now.bind(performance);
+    let days = 0;
+    const clock = vi.spyOn(performance, 'now').mockImplementation(() => now() + days * 86_400_000);
+    onTestFinished(() => clock.mockRestore());
+    return async (...names) => {
+      for (const name of names) {
+        await fs.mkdir(samba.path('data', link, name), { recursive: true });
+        await fs.writeFile(samba.path('data', link, name, 'which'), name);
+      }
+      const targets = names.map((name) => `127.0.0.1\\data\\${link}\\${name}`);
+      await fs.rm(samba.path('root', link), { force: true });
+      await fs.symlink(`msdfs:${targets}`, samba.path('root', link));
+      days++;
+      return share.readFile(`${link}/which`, 'utf8');
+    };
+  }
+
+  test('the one in use stays for as long as it is listed', async () => {
+    const read = await replicas('shuffled');
+    expect(await read('a', 'b', 'c')).toBe('a');
+    expect(await read('b', 'c', 'a')).toBe('a');
+    expect(await read('c', 'b')).toBe('c');
+  });
+
+  test('with failback, it stays only while it is in the first set', async () => {
+    // Samba answers in version 3. Version 4 has the same layout, and flags: here, for sets of two.
+    const withFailback = (reply) => {
+      const referral = reply.subarray(reply.readUInt32LE(96));
+      referral[4] |= 4;
+      for (let i = 0, at = 8; i < referral.readUInt16LE(2); i++, at += referral.readUInt16LE(at + 2)) {
+        referral.writeUInt16LE(4, at);
+        referral.writeUInt16LE(i % 2 ? 0 : 4, at + 6);
+      }
+    };
+    const read = await replicas('ranked', each('IOCTL', withFailback));
+    expect(await read('a', 'b', 'c')).toBe('a');
+    expect(await read('b', 'a', 'c')).toBe('a');
+    expect(await read('b', 'c', 'a')).toBe('b');
+  });
 });

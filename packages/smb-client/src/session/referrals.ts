@@ -12,6 +12,7 @@ export interface Location {
 interface Entry {
   /** The first is in use. */
   targets: string[][];
+  /** After this, the entry only remembers which target was in use. */
   expires: number;
 }
 
@@ -55,7 +56,12 @@ export class Referrals {
     if (key !== keyOf(namesOf(asked).slice(0, prefix.length))) throw malformed('DFS referral');
     const elsewhere = targets.filter((names) => keyOf(names) !== key);
     if (elsewhere.length === 0) return false;
-    if (this.#entries.size >= MAX_ENTRIES) this.#entries.clear();
+    // 3.1.5.4.3: servers shuffle the targets in each referral, and another replica may lack what was just written.
+    const inUse = keyOf(this.#entries.get(key)?.targets[0] ?? []);
+    if (targets.slice(0, referral.acceptable).some((names) => keyOf(names) === inUse)) {
+      elsewhere.sort((a, b) => Number(keyOf(b) === inUse) - Number(keyOf(a) === inUse));
+    }
+    if (this.#entries.size >= MAX_ENTRIES && !this.#entries.has(key)) this.#entries.clear();
     // However short its life, an entry must outlast the call that fetched it.
     this.#entries.set(key, { targets: elsewhere, expires: performance.now() + Math.max(referral.seconds, 5) * 1000 });
     return true;
@@ -68,10 +74,8 @@ export class Referrals {
 
   #longestMatch(names: string[]): { entry: Entry; length: number } | undefined {
     for (let length = names.length; length >= 2; length--) {
-      const key = keyOf(names.slice(0, length));
-      const entry = this.#entries.get(key);
+      const entry = this.#entries.get(keyOf(names.slice(0, length)));
       if (entry && entry.expires > performance.now()) return { entry, length };
-      this.#entries.delete(key);
     }
     return undefined;
   }

@@ -9,10 +9,14 @@ export interface Referral {
   consumed: number;
   /** Each is `\host\share[\path]`, in the server's order of preference. */
   targets: string[];
+  /** How many of them, from the first, a client that already uses one may stay with. */
+  acceptable: number;
   seconds: number;
 }
 
 const NAME_LIST_REFERRAL = 2;
+const TARGET_SET_BOUNDARY = 4;
+const TARGET_FAILBACK = 4;
 const DEFAULT_SECONDS = 300;
 
 export function referralInput(path: string): Buffer {
@@ -21,7 +25,8 @@ export function referralInput(path: string): Buffer {
 
 export function decodeReferral(output: Buffer): Referral {
   const reader = new Reader(output, 'DFS referral');
-  const referral: Referral = { consumed: reader.u16(0) >> 1, targets: [], seconds: DEFAULT_SECONDS };
+  const referral = { consumed: reader.u16(0) >> 1, targets: [] as string[], seconds: DEFAULT_SECONDS };
+  let firstSetSize: number | undefined;
   for (let count = Math.min(reader.u16(2), 64), at = 8; count > 0; count--) {
     const version = reader.u16(at);
     const size = reader.u16(at + 2);
@@ -29,13 +34,16 @@ export function decodeReferral(output: Buffer): Referral {
     if (version === 1) {
       referral.targets.push(reader.utf16UntilNul(at + 8));
     } else if (!(reader.u16(at + 6) & NAME_LIST_REFERRAL)) {
+      const startsSet = version === 4 && reader.u16(at + 6) & TARGET_SET_BOUNDARY;
+      if (startsSet && referral.targets.length > 0) firstSetSize ??= referral.targets.length;
       const fields = at + (version === 2 ? 12 : 8);
       referral.seconds = reader.u32(fields);
       referral.targets.push(reader.utf16UntilNul(at + reader.u16(fields + 8)));
     }
     at += size;
   }
-  return referral;
+  const acceptable = firstSetSize && reader.u32(4) & TARGET_FAILBACK ? firstSetSize : referral.targets.length;
+  return { ...referral, acceptable };
 }
 
 export interface Symlink {
