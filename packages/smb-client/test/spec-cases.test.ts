@@ -1,9 +1,19 @@
 // Replies that [MS-SMB2] and [MS-FSCC] allow and Samba never sends, replayed by rewriting its messages.
 import * as fs from 'node:fs/promises';
 import { createRequire } from 'node:module';
-import { expect, test } from 'vitest';
+import { describe, expect, test } from 'vitest';
 import { Status } from '../src/wire/status.js';
-import { codeOf, commandOf, each, expectNoOpenFiles, failed, proxied, sharedSamba, symlinkError } from './support.js';
+import {
+  codeOf,
+  commandOf,
+  each,
+  expectNoOpenFiles,
+  expectSameBytes,
+  failed,
+  proxied,
+  sharedSamba,
+  symlinkError,
+} from './support.js';
 
 const samba = sharedSamba();
 const utf16 = (text) => Buffer.from(text, 'utf16le');
@@ -31,7 +41,10 @@ function intercept(proxy, command, answer) {
 test('the status values agree with an independent copy of [MS-ERREF]', () => {
   const { getStatus } = createRequire(import.meta.url)('@marsaud/smb2/lib/tools/ms_erref');
   const names = Object.entries(Status).map(([name, value]) => [`STATUS_${name}`, getStatus(value).code]);
-  expect(names.filter(([ours, theirs]) => ours !== theirs).map(([ours]) => ours)).toEqual([]);
+  const newerThanTheCopy = ['SERVER_UNAVAILABLE', 'SHARE_UNAVAILABLE', 'SMB_BAD_CLUSTER_DIALECT'];
+  expect(names.filter(([ours, theirs]) => ours !== theirs)).toEqual(
+    newerThanTheCopy.map((name) => [`STATUS_${name}`, 'ERROR_UNRECOGNIZED']),
+  );
 });
 
 test('a file id of all ones, as on ReFS, is no id', async () => {
@@ -127,4 +140,91 @@ test('a tree is listed and copied whole where every folder has the same id', asy
   expect(await share.readdir('a', { recursive: true })).toEqual(['b', 'b/c']);
   await share.cp('a', 'copy', { recursive: true });
   expect(await fs.readdir(disk('copy'), { recursive: true })).toEqual(['b', 'b/c']);
+});
+
+describe('a listing of many batches', () => {
+  const names = Array.from({ length: 1500 }, (_, i) => String(i).padStart(200, 'x'));
+  const namesIn = (reply) => names.filter((name) => reply.includes(utf16(name)));
+
+  async function crowded() {
+    const made = await proxied(samba);
+    await Promise.all(names.map((name) => fs.writeFile(made.disk(name), '')));
+    return made;
+  }
+
+  test.each([0, 1, 2])('goes on after batch %i, of which Windows hides every entry from this user', async (index) => {
+    const { share, proxy } = await crowded();
+    let [seen, hidden] = [0, []];
+    proxy.onResponse = each('QUERY_DIRECTORY', (reply) => {
+      if (seen++ !== index) return reply;
+      hidden = namesIn(reply);
+      return failed(reply, Status.BUFFER_OVERFLOW);
+    });
+    const listed = await share.readdir('');
+    expect(hidden.length).toBeGreaterThan(100);
+    expect([...listed, ...hidden].sort()).toEqual(names.toSorted());
+  });
+
+  test('goes on if a hidden first batch fails the rest of its compound', async () => {
+    const { share, proxy } = await crowded();
+    let [asked, answered, hidden] = [0, 0, []];
+    // With a class that it does not know, Samba lists nothing.
+    proxy.onRequest = each('QUERY_DIRECTORY', (request) => void (asked++ === 1 && request.writeUInt8(250, 66)));
+    const refuse = (reply) => {
+      if (answered++ === 1) return failed(reply, Status.INVALID_PARAMETER);
+      hidden = namesIn(reply);
+      return failed(reply, Status.BUFFER_OVERFLOW);
+    };
+    proxy.onResponse = each('QUERY_DIRECTORY', refuse, 2);
+    expect([...(await share.readdir('')), ...hidden].sort()).toEqual(names.toSorted());
+  });
+
+  test('fails if hidden batches never end, or one that overflows holds entries', async () => {
+    const { share, proxy } = await proxied(samba);
+    proxy.onResponse = each('QUERY_DIRECTORY', (reply) => failed(reply, Status.BUFFER_OVERFLOW));
+    expect(await codeOf(share.readdir(''))).toBe('EPROTO');
+    proxy.onResponse = each('QUERY_DIRECTORY', (reply) => void reply.writeUInt32LE(Status.BUFFER_OVERFLOW, 8), 1);
+    expect(await codeOf(share.readdir(''))).toBe('E2BIG');
+    await expectNoOpenFiles(samba);
+  });
+
+  test('is whole where batches over 64 KiB are refused', async () => {
+    const { share, proxy } = await crowded();
+    const large = new Set();
+    proxy.onRequest = each('QUERY_DIRECTORY', (request) => {
+      if (request.readUInt32LE(92) <= 65536) return;
+      large.add(request.readUInt32LE(24));
+      request[66] = 250;
+    });
+    proxy.onResponse = each('QUERY_DIRECTORY', (reply) =>
+      large.has(reply.readUInt32LE(24)) ? failed(reply, Status.INVALID_PARAMETER) : reply,
+    );
+    expect((await share.readdir('')).sort()).toEqual(names.toSorted());
+    expect(large.size).toBe(1);
+  });
+});
+
+test('no compound is longer than a server with a limit of 64 KiB takes', async () => {
+  const { share, proxy, disk } = await proxied(samba, { maxDialect: '2.0.2' });
+  proxy.onRequest = (requests) => {
+    if (Buffer.concat(requests).length <= 65536 + 256) return requests;
+    proxy.cut();
+    return [];
+  };
+  for (const size of [65536, 65400, 65300, 60000]) {
+    const data = Buffer.alloc(size, String(size));
+    await share.writeFile('file', data);
+    expectSameBytes(await fs.readFile(disk('file')), data);
+  }
+  expect(proxy.sent().at(-1)).toBe('CREATE+SET_INFO+WRITE+CLOSE');
+});
+
+test.each([
+  [0xc0000466, 'EHOSTUNREACH'],
+  [0xc0000467, 'EBUSY'],
+  [0xc0000480, 'EHOSTUNREACH'],
+])('the status %i of a cluster that is not ready is %s', async (status, code) => {
+  const { share, proxy } = await proxied(samba);
+  proxy.onResponse = each('CREATE', (reply) => failed(reply, status));
+  expect(await codeOf(share.stat('file'))).toBe(code);
 });

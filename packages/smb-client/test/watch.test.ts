@@ -73,3 +73,20 @@ test('after a dropped connection, it reports an overflow and goes on', async () 
   await share.mkdir('after');
   await expect.poll(() => names().slice(0, 2)).toEqual(['null null', 'added after']);
 });
+
+test.each([
+  [true, '\\etc'],
+  [true, '/etc'],
+  [true, '..\\x'],
+  [false, 'a\\bc'],
+])('with recursive %s, the name %s is outside what is watched, and gives an overflow', async (recursive, name) => {
+  const { share, proxy } = await proxied(samba);
+  const rename = (reply) => void (statusOf(reply) || reply.write(name, 84, 'utf16le'));
+  proxy.onResponse = each('CHANGE_NOTIFY', rename, 1);
+  const { names } = await collect(proxy, share.watch('', { recursive }));
+  await share.mkdir('four');
+  await expect.poll(() => names().length).toBeGreaterThan(0);
+  await share.mkdir('next');
+  await expect.poll(names).toContain('added next');
+  expect(names()[0]).toBe('null null');
+});

@@ -1,8 +1,14 @@
 import { ignore } from '../abort.js';
-import { SmbError } from '../errors.js';
+import { malformed, SmbError } from '../errors.js';
 import { CREDIT_SIZE } from '../transport/credits.js';
 import { Access, CreateOption } from '../wire/create.js';
-import { type DirectoryEntry, decodeDirectory, Listing, queryDirectoryRequest } from '../wire/directory.js';
+import {
+  type DirectoryEntry,
+  decodeDirectory,
+  isHiddenBatch,
+  Listing,
+  queryDirectoryRequest,
+} from '../wire/directory.js';
 import { decodeOutput } from '../wire/info.js';
 import type { Response } from '../wire/message.js';
 import { Status } from '../wire/status.js';
@@ -10,6 +16,8 @@ import type { OpenFile } from './open-file.js';
 import type { Volume } from './volume.js';
 
 const BATCH_SIZE = 256 * 1024;
+/** In a row. That is millions of entries. */
+const MAX_HIDDEN_BATCHES = 2000;
 const UNKNOWN_CLASS = new Set([Status.INVALID_INFO_CLASS, Status.NOT_SUPPORTED, Status.INVALID_PARAMETER]);
 
 /** An open folder. The server prepares each batch while the caller works on the one before. */
@@ -19,6 +27,8 @@ export class Lister {
   readonly #pattern: string;
   readonly #signal: AbortSignal | undefined;
   readonly #coming: (Response | Promise<Response>)[];
+  #batchSize = BATCH_SIZE;
+  #hiddenBatches = 0;
 
   /** The second query tells whether the first had it all, so a small folder is listed in one round trip. */
   static async open(
@@ -38,6 +48,11 @@ export class Lister {
     });
     const first = responses[0] as Response;
     if (first.status === Status.SUCCESS) return new Lister(file, listing, pattern, responses, signal);
+    if (isHiddenBatch(first)) {
+      // [MS-SMB2] 3.3.5.2.7.2: after a failure, Windows turns away the rest of a compound with this status.
+      const answered = responses.filter(({ status }) => status !== Status.INVALID_PARAMETER);
+      return new Lister(file, listing, pattern, answered, signal);
+    }
     // A pattern, or a folder without "." and "..", may have no match for the first query.
     if (first.status === Status.NO_SUCH_FILE || first.status === Status.NO_MORE_FILES) {
       return new Lister(file, listing, pattern, [], signal);
@@ -65,16 +80,25 @@ export class Lister {
   async next(): Promise<DirectoryEntry[] | undefined> {
     const response = await this.#coming[0];
     if (!response || response.status === Status.NO_MORE_FILES) return undefined;
-    const output = decodeOutput(response);
+    const output = isHiddenBatch(response) ? undefined : decodeOutput(response);
+    this.#hiddenBatches = output ? 0 : this.#hiddenBatches + 1;
+    if (this.#hiddenBatches > MAX_HIDDEN_BATCHES) throw malformed('directory listing: it never ends');
     if (this.#coming.length === 1) {
-      const query = this.file.send(queryDirectoryRequest(this.file.id, this.#listing, BATCH_SIZE, this.#pattern), {
-        signal: this.#signal,
-      });
+      const query = this.#query();
       query.catch(ignore);
       this.#coming.push(query);
     }
-    const entries = decodeDirectory(output, this.#listing);
+    const entries = output ? decodeDirectory(output, this.#listing) : [];
     this.#coming.shift();
     return entries;
+  }
+
+  /** [MS-SMB2] 3.3.5.18: Windows may refuse a batch over 64 KiB, whatever maximum it has announced. */
+  async #query(): Promise<Response> {
+    const request = queryDirectoryRequest(this.file.id, this.#listing, this.#batchSize, this.#pattern);
+    const response = await this.file.send(request, { signal: this.#signal });
+    if (response.status !== Status.INVALID_PARAMETER || this.#batchSize === CREDIT_SIZE) return response;
+    this.#batchSize = CREDIT_SIZE;
+    return this.#query();
   }
 }

@@ -40,7 +40,7 @@ async function* events(file: OpenFile, { recursive = false, signal }: WatchOptio
     const response = await file.send(changeNotifyRequest(file.id, recursive, CREDIT_SIZE), { signal });
     if (response.status === Status.NOTIFY_CLEANUP) return;
     if (response.status === Status.DELETE_PENDING) throw new SmbError('ENOENT', 'the watched folder was deleted');
-    const changes = response.status === Status.NOTIFY_ENUM_DIR ? [] : decodeChanges(decodeOutput(response));
+    const changes = response.status === Status.NOTIFY_ENUM_DIR ? [] : decodeChanges(decodeOutput(response), recursive);
     if (changes.length === 0) yield overflow();
     for (const change of changes) {
       // The other actions are about a file's streams.

@@ -1,8 +1,9 @@
 // QUERY_DIRECTORY ([MS-SMB2] 2.2.33) and its entries ([MS-FSCC] 2.4), and CHANGE_NOTIFY (2.2.35, [MS-FSCC] 2.7.1).
 import { malformed } from '../errors.js';
 import { decodeFileInfo, type FileInfo } from './info.js';
-import { Command, newMessage, type Request } from './message.js';
+import { Command, newMessage, type Request, type Response } from './message.js';
 import { Reader } from './reader.js';
+import { Status } from './status.js';
 
 export const Listing = { FULL: 2, ID_FULL: 38 } as const;
 const REPARSE_POINT = 0x400;
@@ -24,6 +25,10 @@ export function queryDirectoryRequest(fileId: Buffer, listing: number, size: num
   const resize = (less: number) => queryDirectoryRequest(fileId, listing, less, pattern);
   return { command: Command.QUERY_DIRECTORY, message, size, resize };
 }
+
+/** 3.2.5.15: with access-based enumeration, a batch may hold nothing that this user may see. More can follow. */
+export const isHiddenBatch = ({ status, message }: Response): boolean =>
+  status === Status.BUFFER_OVERFLOW && new Reader(message, 'directory listing').u32(68) === 0;
 
 /**
  * A name must stay one path segment, whatever the server lists. Samba with `mangled names = no` lists a backslash
@@ -64,11 +69,17 @@ export function changeNotifyRequest(fileId: Buffer, recursive: boolean, size: nu
   return { command: Command.CHANGE_NOTIFY, message, size, resize, waits: true };
 }
 
-export function decodeChanges(output: Buffer): { action: number; path: string }[] {
+/**
+ * Empty, like the server's own answer when changes were missed, if a path lies outside what is watched (3.2.5.16).
+ * That is no reason to stop watching: on Samba, a name with a backslash in it looks the same.
+ */
+export function decodeChanges(output: Buffer, recursive = true): { action: number; path: string }[] {
   const reader = new Reader(output, 'change notification');
-  return reader.chain(12, 8).map((at) => {
-    const names = reader.utf16(at + 12, reader.u32(at + 8)).split(/[\\/]/);
-    if (names.includes('..')) throw malformed(reader.what);
-    return { action: reader.u32(at + 4), path: names.join('/') };
-  });
+  const changes = reader.chain(12, 8).map((at) => ({
+    action: reader.u32(at + 4),
+    path: reader.utf16(at + 12, reader.u32(at + 8)).replaceAll('\\', '/'),
+  }));
+  const outside = (path: string) =>
+    path.split('/').includes('..') || (recursive ? path.startsWith('/') : path.includes('/'));
+  return changes.some(({ path }) => outside(path)) ? [] : changes;
 }
