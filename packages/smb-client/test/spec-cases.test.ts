@@ -228,3 +228,28 @@ test.each([
   proxy.onResponse = each('CREATE', (reply) => failed(reply, status));
   expect(await codeOf(share.stat('file'))).toBe(code);
 });
+
+test('a right that the share denies is EACCES, though Windows with access-based enumeration says not found', async () => {
+  const readOnly = (reply) => {
+    reply[69] |= 0x8;
+    reply.writeUInt32LE(0x1200a9, 76);
+  };
+  // On SMB 2.1, this reply is not signed.
+  const { share, proxy, disk } = await proxied(samba, {
+    maxDialect: '2.1',
+    onResponse: each('TREE_CONNECT', readOnly),
+  });
+  await fs.writeFile(disk('file'), '');
+  expect(await codeOf(share.stat('missing'))).toBe('ENOENT');
+  proxy.onRequest = each('CREATE', (request) => void request.write('gone', request.indexOf(utf16('file')), 'utf16le'));
+  expect(await codeOf(share.rm('file', { force: true }))).toBe('EACCES');
+});
+
+test('a CREATE that may not wait at the head of a compound is sent again alone', async () => {
+  const { share, proxy, disk } = await proxied(samba);
+  // Samba refuses a disposition that it does not know, and opens nothing.
+  proxy.onRequest = each('CREATE', (request) => void request.writeUInt32LE(99, 100), 1);
+  proxy.onResponse = each('CREATE', (reply) => failed(reply, Status.INTERNAL_ERROR), 1);
+  await share.writeFile('file', 'data');
+  expect(await fs.readFile(disk('file'), 'utf8')).toBe('data');
+});

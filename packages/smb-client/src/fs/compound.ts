@@ -56,11 +56,12 @@ export async function sendCompound(tree: Tree, compound: Compound): Promise<Resp
     if (error instanceof TooFewCredits) return oneByOne();
     throw error;
   }
-  if (!succeeded(responses[0])) return responses;
 
   // [MS-SMB2] 3.3.5.2.7: a request in mid-compound that would have to wait, as for another client's lease, is
   // refused with this status and not carried out.
   const refused = responses.findIndex(({ status }) => status === Status.INTERNAL_ERROR);
+  if (refused === 0 && requests.length > 1) return oneByOne();
+  if (!succeeded(responses[0])) return responses;
   if (refused > 0 && refused < responses.length - 1) {
     if (leftOpen(responses)) return finishOneByOne(tree, compound, responses.slice(0, refused));
     if (!compound.create.changes && refused === 1) return oneByOne();

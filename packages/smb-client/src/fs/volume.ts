@@ -168,7 +168,8 @@ export class Volume {
       if (first.status === Status.STOPPED_ON_SYMLINK) {
         start = followSymlink(route.location, decodeSymlinkError(first));
       } else if (!(await this.#referred(route, first.status, signal))) {
-        throw statusError(first.status);
+        const denied = first.status === Status.OBJECT_NAME_NOT_FOUND && opening.access & route.tree.hiddenRights;
+        throw statusError(first.status, denied ? { code: 'EACCES', reason: 'permission denied on this share' } : {});
       }
     }
     throw loopError();

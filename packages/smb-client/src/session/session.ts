@@ -198,9 +198,9 @@ export class Session {
     if (response.status === Status.BAD_NETWORK_NAME) {
       throw statusError(response.status, { reason: `${endpoint.host} has no share named ${share}` });
     }
-    const { encrypt, dfs } = decodeTreeConnect(response);
+    const { encrypt, dfs, hiddenRights } = decodeTreeConnect(response);
     if (encrypt && !canEncrypt) throw new SmbError('ESECURITY', `the share ${share} requires encryption, and ${why}`);
-    const tree = new Tree(this, treeIdOf(response), encrypt ? 'seal' : login.protection, dfs, onGone);
+    const tree = new Tree(this, treeIdOf(response), encrypt ? 'seal' : login.protection, dfs, hiddenRights, onGone);
     if (dialect !== '3.1.1' && !login.guest && agreement.offer.dialects.some(isSmb3)) await this.#validate(tree);
     return tree;
   }

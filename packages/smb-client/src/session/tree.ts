@@ -21,6 +21,8 @@ export class Tree {
     readonly id: number,
     readonly protection: Protection,
     readonly dfs: boolean,
+    /** Rights that the share denies by saying that the file is not there. */
+    readonly hiddenRights: number,
     onGone: () => void,
   ) {
     this.#onGone = onGone;

@@ -4,6 +4,9 @@ import { Command, newMessage, type Request, type Response, successful } from './
 import { Capability } from './negotiate.js';
 import { Reader, utf16 } from './reader.js';
 
+const ACCESS_BASED_ENUMERATION = 0x800;
+const FILE_ALL_ACCESS = 0x1f01ff;
+
 export interface SessionSetup {
   guest: boolean;
   encrypt: boolean;
@@ -38,7 +41,10 @@ export function treeConnectRequest(host: string, share: string): Request {
   return { command: Command.TREE_CONNECT, message };
 }
 
-export function decodeTreeConnect(response: Response): { encrypt: boolean; dfs: boolean } {
+export function decodeTreeConnect(response: Response): { encrypt: boolean; dfs: boolean; hiddenRights: number } {
   const reader = successful(response, 'TREE_CONNECT response');
-  return { encrypt: (reader.u32(68) & 0x8000) !== 0, dfs: (reader.u32(72) & 8) !== 0 };
+  const flags = reader.u32(68);
+  // 3.3.5.9: with access-based enumeration, an open with a right that the share denies is answered as not found.
+  const hiddenRights = flags & ACCESS_BASED_ENUMERATION ? FILE_ALL_ACCESS & ~reader.u32(76) : 0;
+  return { encrypt: (flags & 0x8000) !== 0, dfs: (reader.u32(72) & 8) !== 0, hiddenRights };
 }
