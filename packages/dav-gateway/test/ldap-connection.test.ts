@@ -70,6 +70,13 @@ test('bytes that came in the clear are not taken for an answer within TLS', asyn
   await expect(directory.check('ann', 'wrong')).rejects.toMatchObject({ step: 'connect', refused: false });
 });
 
+test('the directory is given as long for a search as the whole check has', async () => {
+  const front = await frontOf(slapd.url);
+  await new Directory({ ...front.options, method: 'search', ...SERVICE, timeoutSeconds: 45 }).check('ann', USERS.ann);
+  // RFC 4511 section 4.5.1: a sizeLimit of 0, a timeLimit of 45, and typesOnly.
+  expect(front.sent()).toContain(Buffer.from('02010002012d010100', 'hex').toString('latin1'));
+});
+
 test("a search that the directory's own limit cuts to one entry lets nobody in", async () => {
   const options = { url: slapd.url, baseDn: BASE, method: 'search', ...SERVICE };
   await expect(new Directory(options).check('ann', USERS.ann)).resolves.toBeDefined();

@@ -10,9 +10,11 @@ function isOneMessage(bytes: Buffer): boolean {
   return reader.readSequence() !== null && reader.remain === reader.length;
 }
 
+export const DEFAULT_TIMEOUT_SECONDS = 10;
+
 /** Runs `use` on a connection of its own, which is TLS by then if the options say so. All of it has one deadline. */
 export async function withConnection<T>(options: LdapOptions, use: (client: Client) => Promise<T>): Promise<T> {
-  const { url, ca, startTls = false, timeoutSeconds = 10 } = options;
+  const { url, ca, startTls = false, timeoutSeconds = DEFAULT_TIMEOUT_SECONDS } = options;
   const { protocol, hostname } = new URL(url);
   const host = hostname.replace(/^\[|\]$/g, '');
   const secure = protocol === 'ldaps:';

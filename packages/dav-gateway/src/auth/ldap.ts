@@ -1,7 +1,7 @@
 // The check against an LDAP directory, which comes before the file server's.
-import { type Client, type DN, type Entry, Filter, FilterParser, ResultCodeError } from 'ldapts';
+import { type Client, type DN, type Entry, Filter, FilterParser, ResultCodeError, type SearchOptions } from 'ldapts';
 import type { LdapOptions } from '../options.js';
-import { withConnection } from './ldap-connection.js';
+import { DEFAULT_TIMEOUT_SECONDS, withConnection } from './ldap-connection.js';
 import { checkPattern, fill } from './login-name.js';
 
 export type LdapStep = 'connect' | 'service bind' | 'user search' | 'user bind' | 'entry' | 'groups';
@@ -104,7 +104,7 @@ export class Directory {
     await this.#run(async (client, enter) => {
       await this.#bindService(client, enter);
       // Any answer shows that the connection works, even a refusal to show the root.
-      await client.search('', { scope: 'base', attributes: ['1.1'] }).catch((error) => {
+      await this.#search(client, '', { scope: 'base', attributes: ['1.1'] }).catch((error) => {
         if (!(error instanceof ResultCodeError)) throw error;
       });
     });
@@ -166,6 +166,12 @@ export class Directory {
     await client.bind(asDn(bindDn), bindPassword);
   }
 
+  /** By itself, ldapts tells the directory to give up after 10 seconds. */
+  #search(client: Client, base: string, options: SearchOptions) {
+    const timeLimit = Math.ceil(this.#options.timeoutSeconds ?? DEFAULT_TIMEOUT_SECONDS);
+    return client.search(base, { ...options, timeLimit });
+  }
+
   #filter(pattern: string, values: Record<string, string>): string {
     const escaped = Object.entries({ ...values, b: this.#options.baseDn }).map(([k, v]) => [k, Filter.escape(v)]);
     return fill(pattern, Object.fromEntries(escaped)) as string;
@@ -175,9 +181,10 @@ export class Directory {
     const filter = this.#filter(this.#userFilter, { u: name });
     const refusal = (count: string) => new LdapError('user search', true, `${count} entry matches ${filter}`);
     // Given a sizeLimit, ldapts would not tell that the directory's own limit has cut the result.
-    const { searchEntries } = await client
-      .search(this.#options.baseDn, { filter, attributes: this.#attributes })
-      .catch((error) => Promise.reject(hasResult(error, [SIZE_LIMIT_EXCEEDED]) ? refusal('more than one') : error));
+    const { searchEntries } = await this.#search(client, this.#options.baseDn, {
+      filter,
+      attributes: this.#attributes,
+    }).catch((error) => Promise.reject(hasResult(error, [SIZE_LIMIT_EXCEEDED]) ? refusal('more than one') : error));
     const [entry, rival] = searchEntries;
     if (!entry?.dn || rival) throw refusal(rival ? 'more than one' : 'no');
     return entry;
@@ -185,7 +192,7 @@ export class Directory {
 
   async #readEntry(client: Client, dn: string): Promise<Entry | undefined> {
     try {
-      return (await client.search(dn, { scope: 'base', attributes: this.#attributes })).searchEntries[0];
+      return (await this.#search(client, dn, { scope: 'base', attributes: this.#attributes })).searchEntries[0];
     } catch (error) {
       if (!hasResult(error, NO_ENTRY)) throw error;
       return undefined;
@@ -195,7 +202,11 @@ export class Directory {
   async #checkGroups(client: Client, groups: readonly string[], name: string, dn: string): Promise<void> {
     for (const group of groups) {
       const filter = this.#filter(this.#groupFilter, { u: name, D: dn, g: group });
-      const { searchEntries } = await client.search(this.#groupBase, { filter, attributes: ['1.1'], sizeLimit: 1 });
+      const { searchEntries } = await this.#search(client, this.#groupBase, {
+        filter,
+        attributes: ['1.1'],
+        sizeLimit: 1,
+      });
       if (searchEntries.length > 0) return;
     }
     throw new LdapError('groups', true, `${dn} is in none of the groups ${groups.join(', ')}`);
