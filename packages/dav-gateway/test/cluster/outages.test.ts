@@ -84,6 +84,15 @@ describe.concurrent('Redis', () => {
     expect(await a.sessions.get('id')).toBeUndefined();
   });
 
+  test('is out of reach for a sign-out, which is made when it is back', async ({ expect, world: { relay, a, b } }) => {
+    await a.sessions.add('id', 'sealed', 60_000);
+    relay.block();
+    expect(await statusOf(b.sessions.delete('id'))).toBe(503);
+    expect(await b.sessions.get('id')).toBeUndefined();
+    relay.blocked = false;
+    await expect.poll(() => a.sessions.get('id')).toBeUndefined();
+  });
+
   test('restarts empty during a change: the mutex stays taken', async ({ expect, world: { redis, another, a } }) => {
     const leave = await occupy(a, 'X');
     await redis.kill();
