@@ -49,6 +49,13 @@ const manyNames = (count) => Array.from({ length: count }, (_, i) => `<x:p${i}/>
 
 test.each([
   ['a DOCTYPE', 'PROPFIND', `<!DOCTYPE a [<!ENTITY e "e">]>${propfindBody('<x:a/>')}`, 400, /DOCTYPE/],
+  [
+    'an external entity',
+    'PROPFIND',
+    '<!DOCTYPE a [<!ENTITY e SYSTEM "e.xml">]><a>&e;</a>',
+    403,
+    /no-external-entities/,
+  ],
   ['deep nesting', 'PROPPATCH', updateBody(set('<x:a>'.repeat(70) + '</x:a>'.repeat(70))), 400, /64 levels/],
   ['too many elements', 'PROPPATCH', updateBody(set(`<x:a>${'<b/>'.repeat(10_000)}</x:a>`)), 413, /10000 elements/],
   ['too many properties', 'PROPFIND', propfindBody(manyNames(1001)), 413, /1000 properties/],

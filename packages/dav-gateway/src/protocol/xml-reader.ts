@@ -71,7 +71,13 @@ export function parseXml(bytes: Buffer, charset?: string): XmlElement | undefine
   parser.on('error', (error) => {
     throw new DavError(400, `The XML is not well-formed: ${error.message.slice(0, 200)}`);
   });
-  parser.on('doctype', () => {
+  parser.on('doctype', (doctype) => {
+    // RFC 4918 section 16.
+    if (/\s(SYSTEM|PUBLIC)\s+["']/.test(doctype)) {
+      throw new DavError(403, 'XML with external entities is not accepted.', {
+        condition: '<D:no-external-entities/>',
+      });
+    }
     throw new DavError(400, 'XML with a DOCTYPE is not accepted.');
   });
   parser.on('opentag', (tag) => {
