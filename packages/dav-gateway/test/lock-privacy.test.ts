@@ -34,4 +34,9 @@ test('in a closed folder, a locked name gets the same answer as a missing one', 
     const ask = (name) => site.dav.status(method, site.url(`dir/private/${name}`), { user: 'bob', body });
     expect([await ask('layoffs.txt'), await ask('missing.txt')], method).toEqual([403, 403]);
   }
+  for (const verb of ['copy', 'move']) {
+    const ask = async (name) =>
+      (await site.dav[verb](site.url('spare'), site.url(`dir/private/${name}`), {}, { user: 'bob' })).status;
+    expect([await ask('layoffs.txt'), await ask('missing.txt')], verb).toEqual([403, 403]);
+  }
 });

@@ -106,6 +106,44 @@ describe('on a folder', () => {
     expect(await put(site.url('dir/b.txt'), { if: `<${site.url('dir/')}> (<${token}>)` })).toBe(201);
   });
 
+  test.each(['copy', 'move'])('a lock of depth 0 guards a member against a %s over it', async (verb) => {
+    const { token } = await site.dav.lock(site.url('dir'), { headers: { depth: '0' } });
+    const replace = (headers) => site.dav[verb](site.url('spare.txt'), file(), headers);
+    expect([(await replace()).status, await site.read('dir/a.txt')]).toEqual([423, 'old']);
+    expect((await replace({ if: `<${site.url('dir/')}> (<${token}>)` })).status).toBe(204);
+  });
+
+  test("a shared lock of depth 0 gives no right to the members under another's deep one", async () => {
+    const deep = await site.dav.lock(site.url('dir'), { ...BOB, scope: 'shared' });
+    const own = await site.dav.lock(site.url('dir'), { scope: 'shared', headers: { depth: '0' } });
+    expect(await site.dav.status('DELETE', site.url('dir'), { headers: own.if })).toBe(423);
+    expect((await site.dav.move(site.url('dir'), site.url('new'), own.if)).status).toBe(423);
+    expect(await site.read('dir/a.txt')).toBe('old');
+    expect(await site.dav.status('DELETE', site.url('dir'), { ...BOB, headers: deep.if })).toBe(204);
+  });
+
+  test.each(['', '/127.0.0.1'])('a lock above a home is shown on the home, at %s/ann/', async (server) => {
+    await site.write({ 'dir/ann/sub/b.txt': 'old' });
+    const home = site.samba.unc(`data/${site.folder}/dir/%u`);
+    const gateway = await site.gateway({ shares: { root: [site.samba.unc()], byServer: [site.samba.unc()], home } });
+    const lock = await gateway.lock(site.url());
+    for (const [path, root] of [
+      [`${server}/ann/sub/b.txt`, `${server}/ann/`],
+      [server + site.url('dir/ann/sub/b.txt'), server + site.url()],
+    ]) {
+      for (const { text } of [
+        await gateway.request('PROPFIND', path),
+        await gateway.request('LOCK', path, { headers: lock.if }),
+        await gateway.lock(path),
+        await gateway.lock(`${path}.new`, { scope: 'shared' }),
+        await gateway.put(path, 'new'),
+      ]) {
+        expect(/(?:lockroot|-lock|-submitted)><D:href>([^<]*)/.exec(text)?.[1], text).toBe(root);
+      }
+    }
+    expect((await gateway.unlock(`${server}/ann/`, lock)).status).toBe(204);
+  });
+
   test('a deep lock is refused over a locked member, with 207', async () => {
     await site.dav.lock(file(), BOB);
     expect(multistatus(await site.dav.lock(site.url('dir')))).toMatchObject({

@@ -147,6 +147,7 @@ describe('dead properties', () => {
   ])('%s are neither shown nor destroyed', async (_kind, value) => {
     await mustRun('setfattr', ['-n', ATTRIBUTE, '-v', `0x${Buffer.from(value).toString('hex')}`, site.disk('a.txt')]);
     expect((await site.dav.list(site.url()))[url()].values).not.toHaveProperty('a');
+    expect((await site.dav.properties(url(), '<x:a/>')).statuses).toEqual({ a: 409 });
     expect(await site.dav.patch(url(), set('<x:b/>'))).toEqual({ b: 409 });
     await site.dav.put(url(), 'new');
     expect(await stored()).toBe(value);

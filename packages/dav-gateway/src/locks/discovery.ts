@@ -1,10 +1,10 @@
 // Locks as a client sees them. They are stored by file, so their URLs are made from the URL that was asked for.
 import { DavError } from '../errors.js';
-import type { StoredResource } from '../namespace/resource.js';
+import type { Exchange } from '../http/exchange.js';
+import { isStored, type StoredResource } from '../namespace/resource.js';
 import { formatHref } from '../protocol/path.js';
 import { leaveOut } from '../storage/errors.js';
 import { isBelow } from '../storage/location.js';
-import type { Storage } from '../storage/storage.js';
 import { type Lock, rootOf } from './lock.js';
 
 const MAX_NAMED = 20;
@@ -32,11 +32,27 @@ export function activeLock(lock: Lock, resource: StoredResource, userAgent: stri
   );
 }
 
+/** A home can be a folder within a share. No URL under it leads further up, so a lock up there is shown on the home. */
+export async function withinReach(
+  { gateway, storage }: Exchange,
+  locks: readonly Lock[],
+  { url, location }: StoredResource,
+): Promise<readonly Lock[]> {
+  const { home } = storage.identity;
+  if (!home?.path || !locks.some((lock) => isBelow(location.key, lock.key))) return locks;
+  const baseLength = gateway.baseLengthOf(url) as number;
+  const ancestor = (depth: number) => gateway.resolve(url.slice(0, baseLength + depth), baseLength, storage);
+  const first = await ancestor(1);
+  const top = first.kind === 'virtual' ? await ancestor(2) : first;
+  if (!isStored(top)) return locks;
+  return locks.map((lock) => (isBelow(top.location.key, lock.key) ? { ...lock, path: top.location.path } : lock));
+}
+
 /** The first of `locks`, for an error to name. One on a member that the user cannot see is put on `resource` itself. */
-export function asSeenBy(storage: Storage, locks: readonly Lock[], { location }: StoredResource): Promise<Lock[]> {
-  const { key, path } = location;
-  const seen = locks.slice(0, MAX_NAMED).map(async (lock) => {
-    const isKnown = !isBelow(lock.key, key) || (await storage.stat(rootOf(lock)).catch(leaveOut));
+export async function asSeenBy(exchange: Exchange, locks: readonly Lock[], resource: StoredResource): Promise<Lock[]> {
+  const { key, path } = resource.location;
+  const seen = (await withinReach(exchange, locks.slice(0, MAX_NAMED), resource)).map(async (lock) => {
+    const isKnown = !isBelow(lock.key, key) || (await exchange.storage.stat(rootOf(lock)).catch(leaveOut));
     return isKnown ? lock : { ...lock, key, path, isFolder: true };
   });
   return Promise.all(seen);

@@ -55,7 +55,12 @@ export function blockingLocks(locks: readonly Lock[], held: readonly Lock[], imp
   const { key } = impact;
   const touched = [key];
   if (impact.membership) touched.push(key.slice(0, key.lastIndexOf('/')));
-  if (impact.members) for (const lock of locks) if (isBelow(lock.key, key)) touched.push(lock.key);
+  for (const lock of impact.members ? locks : []) {
+    if (!isWithin(lock, key)) continue;
+    touched.push(lock.key);
+    // No file has this name. It stands for the members, to which a shared lock of depth 0 gives no right.
+    if (lock.isFolder) touched.push(`${lock.key}/*`);
+  }
   // Only shared locks overlap, and any one of those gives the right to write.
   const closed = touched.filter((resource) => !held.some((lock) => covers(lock, resource)));
   return locks.filter((lock) => closed.some((resource) => covers(lock, resource)));

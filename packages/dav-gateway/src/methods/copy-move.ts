@@ -5,7 +5,10 @@ import { refuseBody } from '../http/request-body.js';
 import { isWithin } from '../locks/lock.js';
 import type { StoredResource } from '../namespace/resource.js';
 import { header, parseDepth, parseOverwrite } from '../protocol/headers.js';
+import { formatHref } from '../protocol/path.js';
+import { toDavError } from '../storage/errors.js';
 import { isBelow, joinPath, locationIn, parentPath } from '../storage/location.js';
+import type { Transferred } from '../storage/types.js';
 import { creatable, Guard, removable } from './guard.js';
 import { releaseRemoved, sendOutcome } from './outcome.js';
 
@@ -32,21 +35,41 @@ async function destinationOf(exchange: Exchange, source: StoredResource, members
   return { ...destination, location: locationIn(to.share, path) };
 }
 
-export async function copy(exchange: Exchange): Promise<void> {
+/** For `catch`: 414 is for the request's own URL, so a destination that is too long gets 400 (sections 10.3, 12.2). */
+async function blameDestination({ storage, resource }: Exchange, error: unknown): Promise<never> {
+  const { status, message } = toDavError(error);
+  if (status !== 414) throw error;
+  // This fails in the same way if the source is at fault.
+  await storage.stat((resource as StoredResource).location);
+  throw new DavError(400, `Destination: ${message}`, { cause: error });
+}
+
+function sendResult(exchange: Exchange, { created, failures }: Transferred, href: string): void {
+  // Without it, a 201 would say that the request's own URL was created (RFC 9110 section 15.3.2).
+  if (created && failures.length === 0) exchange.reply.header('location', href);
+  sendOutcome(exchange, created ? 201 : 204, failures);
+}
+
+async function copyResource(exchange: Exchange): Promise<void> {
   const { storage, headers, resource: source } = exchange;
   if (source.kind === 'unknown') throw notFound();
   if (source.kind === 'virtual') throw fixedFolder();
   const depth = parseDepth(headers);
-  if (depth === '1') throw new DavError(400, 'COPY needs a Depth of 0 or infinity.');
   const [overwrite, members] = [parseOverwrite(headers), depth === 'infinity'];
   const destination = await destinationOf(exchange, source, members);
-  const guard = new Guard(exchange, { resource: destination, effect: 'write' });
-  const { created, failures } = await guard.exclusive(async (locks) => {
+  const guard = new Guard(exchange, { resource: destination, effect: 'name' });
+  let isFolder = false;
+  const outcome = await guard.exclusive(async (locks) => {
     const result = await storage.copy(source.location, destination.location, {
       overwrite,
       members,
-      check: guard.check,
       confirm: guard.confirm,
+      async check(current) {
+        isFolder = current?.isFolder ?? false;
+        // A file has no members, so any Depth will do (section 10.2).
+        if (isFolder && depth === '1') throw new DavError(400, 'Copying a folder needs a Depth of 0 or infinity.');
+        await guard.check(current);
+      },
     });
     if (result.done)
       await releaseRemoved(
@@ -56,22 +79,23 @@ export async function copy(exchange: Exchange): Promise<void> {
       );
     return result;
   });
-  sendOutcome(exchange, created ? 201 : 204, failures);
+  sendResult(exchange, outcome, formatHref(destination.url, isFolder));
 }
 
-export async function move(exchange: Exchange): Promise<void> {
+async function moveResource(exchange: Exchange): Promise<void> {
   const { storage, headers } = exchange;
   const source = removable(exchange.resource);
   const [depth, overwrite] = [parseDepth(headers), parseOverwrite(headers)];
   const destination = await destinationOf(exchange, source, true);
-  const guard = new Guard(exchange, { resource: source, effect: 'remove' }, { resource: destination, effect: 'write' });
-  const { created, failures } = await guard.exclusive(async (locks) => {
+  const guard = new Guard(exchange, { resource: source, effect: 'name' }, { resource: destination, effect: 'name' });
+  let isFolder = false;
+  const outcome = await guard.exclusive(async (locks) => {
     const result = await storage.move(source.location, destination.location, {
       overwrite,
       confirm: guard.confirm,
       async check(current) {
-        if (current?.isFolder && depth !== 'infinity')
-          throw new DavError(400, 'Moving a folder needs Depth: infinity.');
+        isFolder = current?.isFolder ?? false;
+        if (isFolder && depth !== 'infinity') throw new DavError(400, 'Moving a folder needs Depth: infinity.');
         await guard.check(current);
       },
     });
@@ -90,5 +114,9 @@ export async function move(exchange: Exchange): Promise<void> {
     }
     return result;
   });
-  sendOutcome(exchange, created ? 201 : 204, failures);
+  sendResult(exchange, outcome, formatHref(destination.url, isFolder));
 }
+
+export const copy = (exchange: Exchange) => copyResource(exchange).catch((error) => blameDestination(exchange, error));
+
+export const move = (exchange: Exchange) => moveResource(exchange).catch((error) => blameDestination(exchange, error));

@@ -12,7 +12,7 @@ export async function remove(exchange: Exchange): Promise<void> {
   const depth = parseDepth(exchange.headers);
   await refuseBody(exchange);
   await requireExactName(exchange, resource);
-  const guard = new Guard(exchange, { resource, effect: 'remove' });
+  const guard = new Guard(exchange, { resource, effect: 'name' });
   const failures = await guard.exclusive(async (locks) => {
     const failures = await exchange.storage.remove(resource.location, async (current) => {
       if (current?.isFolder && depth !== 'infinity')

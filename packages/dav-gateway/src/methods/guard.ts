@@ -9,10 +9,13 @@ import type { WriteGuard } from '../storage/types.js';
 import { isStagingName } from '../storage/work-names.js';
 import { Preconditions } from './preconditions.js';
 
-/** A resource that a request changes: just its `properties`; its whole content, which may be new; or its existence. */
+/**
+ * A resource that a request changes: just its `properties`; its whole content, which may be new; or what its name
+ * stands for, which is a change to its folder too (RFC 4918 section 7.4).
+ */
 export interface Target {
   readonly resource: StoredResource;
-  readonly effect: 'properties' | 'write' | 'remove';
+  readonly effect: 'properties' | 'write' | 'name';
 }
 
 /** The resource as something to delete or move. */
@@ -115,13 +118,14 @@ export class Guard implements WriteGuard {
     for (const { resource, effect } of this.#targets) {
       const impact = { key: resource.location.key, members: effect !== 'properties' };
       let blocking = blockingLocks(locks, held, { ...impact, membership: effect !== 'properties' });
-      if (blocking.length > 0 && effect === 'write' && (await storage.stat(resource.location))) {
-        blocking = blockingLocks(locks, held, { ...impact, membership: false });
-      }
+      if (blocking.length === 0) continue;
+      // This fails where the user may not look, and where a 423 would tell that the name exists (section 8.1).
+      const exists = await storage.stat(resource.location);
+      if (exists && effect === 'write') blocking = blockingLocks(locks, held, { ...impact, membership: false });
       if (blocking.length === 0) continue;
       // A false precondition takes precedence (RFC 4918 section 10.4.1).
       await this.check(await storage.stat((own as StoredResource).location));
-      throw lockedError('lock-token-submitted', await asSeenBy(storage, blocking, resource), resource);
+      throw lockedError('lock-token-submitted', await asSeenBy(this.#exchange, blocking, resource), resource);
     }
   }
 }

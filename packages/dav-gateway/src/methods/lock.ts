@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import { DavError } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { readXml } from '../http/request-body.js';
-import { activeLock, asSeenBy, lockedError, lockRootHref } from '../locks/discovery.js';
+import { activeLock, asSeenBy, lockedError, lockRootHref, withinReach } from '../locks/discovery.js';
 import { blockingLocks, conflicts, covers, type Lock } from '../locks/lock.js';
 import type { StoredResource } from '../namespace/resource.js';
 import { type LockRequest, parseLockInfo } from '../protocol/bodies.js';
@@ -11,10 +11,12 @@ import { parseDepth, parseTimeout } from '../protocol/headers.js';
 import { formatHref } from '../protocol/path.js';
 import { failedResponse, XML_DECLARATION, XML_TYPE } from '../protocol/xml-writer.js';
 import { creatable } from './guard.js';
-import { sendMultistatus } from './outcome.js';
+import { pointToFolder, sendMultistatus } from './outcome.js';
 import { Preconditions } from './preconditions.js';
 
-function sendLock({ reply, headers }: Exchange, status: number, lock: Lock, resource: StoredResource): void {
+function sendLock(exchange: Exchange, status: number, lock: Lock, resource: StoredResource): void {
+  const { reply, headers } = exchange;
+  if (lock.isFolder && lock.key === resource.location.key) pointToFolder(exchange);
   const discovery = `<D:lockdiscovery>${activeLock(lock, resource, headers['user-agent'])}</D:lockdiscovery>`;
   reply.code(status).type(XML_TYPE).send(`${XML_DECLARATION}<D:prop xmlns:D="DAV:">${discovery}</D:prop>\n`);
 }
@@ -23,7 +25,7 @@ function sendLock({ reply, headers }: Exchange, status: number, lock: Lock, reso
 async function sendConflict(exchange: Exchange, conflict: Lock, resource: StoredResource): Promise<void> {
   // Where the user may not look, a 423 would tell that the name exists.
   await exchange.storage.stat(resource.location);
-  const [other = conflict] = await asSeenBy(exchange.storage, [conflict], resource);
+  const [other = conflict] = await asSeenBy(exchange, [conflict], resource);
   const error = lockedError('no-conflicting-lock', [other], resource);
   if (covers(other, resource.location.key)) throw error;
   const own = failedResponse(formatHref(resource.url, true), { status: 424 });
@@ -46,7 +48,8 @@ async function refresh(exchange: Exchange, resource: StoredResource): Promise<vo
     throw new DavError(412, 'The resource has no such lock.', { condition: '<D:lock-token-matches-request-uri/>' });
   }
   gateway.locks.holds.renew(refreshed);
-  sendLock(exchange, 200, refreshed, resource);
+  const [shown = refreshed] = await withinReach(exchange, [refreshed], resource);
+  sendLock(exchange, 200, shown, resource);
 }
 
 async function acquire(exchange: Exchange, resource: StoredResource, { scope, owner }: LockRequest): Promise<void> {
@@ -55,8 +58,8 @@ async function acquire(exchange: Exchange, resource: StoredResource, { scope, ow
   const { location } = resource;
   const { key, path, share } = location;
   const user = storage.identity.id;
-  const depth = parseDepth(headers);
-  if (depth === '1') throw new DavError(400, 'LOCK needs a Depth of 0 or infinity.');
+  const asked = parseDepth(headers);
+  const depth = asked === '1' ? '0' : asked;
   const preconditions = new Preconditions(exchange);
 
   const others = await store.find(key, { below: true });
@@ -64,6 +67,8 @@ async function acquire(exchange: Exchange, resource: StoredResource, { scope, ow
   if (conflict) return sendConflict(exchange, conflict, resource);
   // Someone who may only read must not be able to stop others from writing.
   const current = await storage.statForWriting(location);
+  // A file has no members, so any Depth will do (section 10.2).
+  if (current?.isFolder && asked === '1') throw new DavError(400, 'Locking a folder needs a Depth of 0 or infinity.');
   await preconditions.check(current);
   if (!current) {
     const held = others.filter((other) => other.user === user && preconditions.tokens.has(other.token));
@@ -72,7 +77,8 @@ async function acquire(exchange: Exchange, resource: StoredResource, { scope, ow
       held,
       { key, membership: true, members: false },
     );
-    if (blocking.length > 0) throw lockedError('lock-token-submitted', blocking, resource);
+    if (blocking.length > 0)
+      throw lockedError('lock-token-submitted', await asSeenBy(exchange, blocking, resource), resource);
   }
 
   const lock: Lock = {

@@ -12,6 +12,11 @@ export function sendMultistatus({ reply }: Exchange, responses: string): void {
     .send(MULTISTATUS_START + responses + MULTISTATUS_END);
 }
 
+/** Tells a client that left out a folder's trailing slash which URL was served (RFC 4918 section 5.2). */
+export function pointToFolder({ request, reply, resource }: Exchange): void {
+  if (!/\?|\/$/.test(request.url)) reply.header('content-location', formatHref(resource.url, true));
+}
+
 /** Sends `status`, or 207 with the members of the request's resource that failed. */
 export function sendOutcome(exchange: Exchange, status: number, failures: readonly Failure[]): void {
   if (failures.length === 0) return void exchange.reply.code(status).send();

@@ -22,7 +22,7 @@ export class Preconditions {
     const token = request.method === 'UNLOCK' ? undefined : parseLockToken(headers);
     this.#exchange = exchange;
     this.#lists = ifHeader ? parseIf(ifHeader) : [];
-    if (!ifHeader && token && request.method !== 'GET' && request.method !== 'HEAD') {
+    if (!ifHeader && token && !['GET', 'HEAD', 'PROPFIND'].includes(request.method)) {
       // Office sends Lock-Token in place of If.
       const tags = new Set([undefined, header(headers, 'destination')]);
       this.#lists = [...tags].map((tag) => ({ tag, conditions: [{ not: false, kind: 'token', value: token }] }));

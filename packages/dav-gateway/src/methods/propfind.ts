@@ -3,10 +3,10 @@ import { DavError, notFound } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { readXml } from '../http/request-body.js';
 import { TextResponse } from '../http/response.js';
-import { activeLock } from '../locks/discovery.js';
+import { activeLock, withinReach } from '../locks/discovery.js';
 import { covers } from '../locks/lock.js';
 import type { StoredResource, VirtualFolder } from '../namespace/resource.js';
-import { type DeadProperties, decodeProperties } from '../properties/dead.js';
+import { type DeadProperties, decodeProperties, UNREADABLE } from '../properties/dead.js';
 import type { Surroundings } from '../properties/live.js';
 import { reuseRendering } from '../properties/renderings.js';
 import { Selection } from '../properties/selection.js';
@@ -14,18 +14,21 @@ import { parsePropfind } from '../protocol/bodies.js';
 import { isConditional } from '../protocol/conditional.js';
 import { type Depth, parseDepth } from '../protocol/headers.js';
 import { encodeSegment, foldName, formatHref } from '../protocol/path.js';
-import { MULTISTATUS_END, MULTISTATUS_START, XML_TYPE } from '../protocol/xml-writer.js';
+import { MULTISTATUS_END, MULTISTATUS_START, type Reason, XML_TYPE } from '../protocol/xml-writer.js';
 import { forEachFew } from '../storage/concurrency.js';
 import { type Entry, virtualEntry } from '../storage/entry.js';
-import { leaveOut } from '../storage/errors.js';
+import { leaveOut, toDavError } from '../storage/errors.js';
 import { childOf, type Location } from '../storage/location.js';
 import type { Listing } from '../storage/types.js';
-import { sendMultistatus } from './outcome.js';
+import { pointToFolder, sendMultistatus } from './outcome.js';
 import { Preconditions } from './preconditions.js';
 import { requireExactName } from './rclone.js';
 
 const tooDeep = () =>
   new DavError(403, 'List a folder with Depth 0 or 1.', { condition: '<D:propfind-finite-depth/>' });
+
+/** For `catch`: one file's trouble is reported for the properties that it concerns. */
+const asReason = (error: unknown): Reason => leaveOut(error) ?? toDavError(error);
 
 async function describeVirtual(exchange: Exchange, folder: VirtualFolder, selection: Selection, depth: Depth) {
   if (depth === 'infinity') throw tooDeep();
@@ -36,6 +39,7 @@ async function describeVirtual(exchange: Exchange, folder: VirtualFolder, select
   for (const name of depth === '1' ? await folder.members() : []) {
     xml += selection.render(formatHref([...folder.url, name], true), { ...self, name }, surroundings, undefined);
   }
+  pointToFolder(exchange);
   sendMultistatus(exchange, xml);
 }
 
@@ -47,10 +51,11 @@ async function surroundingsOf(
 ): Promise<Surroundings & { isPlain: boolean }> {
   const { gateway, cached, headers } = exchange;
   const { key } = resource.location;
-  const [locks, quota] = await Promise.all([
+  const [found, quota] = await Promise.all([
     selection.needsLocks ? gateway.locks.store.find(key, { below: self.isFolder }) : [],
-    selection.needsQuota && self.isFolder ? cached.quota(resource.location).catch(leaveOut) : undefined,
+    selection.needsQuota && self.isFolder ? cached.quota(resource.location).catch(asReason) : undefined,
   ]);
+  const locks = await withinReach(exchange, found, resource);
   return {
     isPlain: locks.length === 0 && !quota,
     quota,
@@ -72,17 +77,19 @@ async function describeStored(
   listing?: Listing,
 ) {
   const { location } = resource;
-  const deadAt = async (at: Location) => decodeProperties(await exchange.cached.properties(at).catch(leaveOut));
+  const deadAt = (at: Location) =>
+    exchange.cached.properties(at).then((stored) => decodeProperties(stored) ?? UNREADABLE, asReason);
   const [surroundings, ownDead] = await Promise.all([
     surroundingsOf(exchange, resource, self, selection),
     selection.needsDead && self.mayHaveProperties ? deadAt(location) : undefined,
   ]);
   const href = formatHref(resource.url, self.isFolder);
+  if (self.isFolder) pointToFolder(exchange);
   const body = new TextResponse(exchange, 207, { 'content-type': XML_TYPE });
   await body.write(MULTISTATUS_START + selection.render(href, self, surroundings, ownDead));
 
   for (let batch = await listing?.next(); batch; batch = await listing?.next()) {
-    const dead = new Map<Entry, DeadProperties | undefined>();
+    const dead = new Map<Entry, DeadProperties | Reason>();
     if (selection.needsDead) {
       await forEachFew(
         batch.filter((entry) => entry.mayHaveProperties),

@@ -2,7 +2,7 @@
 import { notFound } from '../errors.js';
 import { type Exchange, fixedFolder } from '../http/exchange.js';
 import { readXml } from '../http/request-body.js';
-import { decodeProperties, encodeProperties, MAX_STORED_BYTES } from '../properties/dead.js';
+import { decodeProperties, encodeProperties, MAX_STORED_BYTES, UNREADABLE } from '../properties/dead.js';
 import { findLive } from '../properties/live.js';
 import { type PropertyUpdate, parsePropertyUpdate } from '../protocol/bodies.js';
 import { formatHref } from '../protocol/path.js';
@@ -13,13 +13,12 @@ import { hasCode } from '../storage/errors.js';
 import { type Patch, PropertiesRefused } from '../storage/patch.js';
 import type { MetadataChanges } from '../storage/types.js';
 import { Guard } from './guard.js';
-import { sendMultistatus } from './outcome.js';
+import { pointToFolder, sendMultistatus } from './outcome.js';
 
 const OK: Reason = { status: 200 };
 const FAILED_DEPENDENCY: Reason = { status: 424 };
 const PROTECTED: Reason = { status: 403, condition: '<D:cannot-modify-protected-property/>' };
 const INVALID: Reason = { status: 409, message: 'This is not a valid value for the property.' };
-const UNREADABLE: Reason = { status: 409, message: 'The stored properties are damaged, or from a newer smbdav.' };
 const UNSUPPORTED: Reason = { status: 403, message: 'The share has no extended attributes to store properties in.' };
 const TOO_LARGE: Reason = { status: 507, message: "The file's properties would be too large for the share." };
 
@@ -114,5 +113,6 @@ export async function proppatch(exchange: Exchange): Promise<void> {
     byReason.set(reason, (byReason.get(reason) ?? '') + emptyElement(element));
   }
   const propstats = [...byReason].map(([reason, names]) => propstat(names, reason));
+  if (entry?.isFolder) pointToFolder(exchange);
   sendMultistatus(exchange, response(formatHref(resource.url, entry?.isFolder ?? false), propstats.join('')));
 }

@@ -1,7 +1,7 @@
 // The live properties, as functions of an entry.
 import { formatHttpDate, formatIsoDate, isStorableTime, parseHttpDate, parseIsoDate } from '../protocol/dates.js';
 import { DAV, expandedName, type XmlName } from '../protocol/xml-reader.js';
-import { escapeText, MICROSOFT } from '../protocol/xml-writer.js';
+import { escapeText, MICROSOFT, type Reason } from '../protocol/xml-writer.js';
 import { type Entry, HIDDEN, READONLY } from '../storage/entry.js';
 import type { MetadataChanges, Quota } from '../storage/types.js';
 import { contentTypeOf } from './content-type.js';
@@ -12,7 +12,8 @@ export interface Surroundings {
   isLockable(entry: Entry): boolean;
   /** The `activelock` elements. */
   locksOn(entry: Entry): string;
-  readonly quota: Quota | undefined;
+  /** A reason if it was asked for and could not be read. */
+  readonly quota: Quota | Reason | undefined;
 }
 
 export interface LiveProperty extends XmlName {
@@ -60,7 +61,7 @@ const flag = (bit: number): Behaviour => ({
 });
 
 const quota = (field: keyof Quota): Behaviour => ({
-  get: ({ isFolder }, { quota }) => (isFolder ? quota?.[field].toFixed() : undefined),
+  get: ({ isFolder }, { quota }) => (isFolder && quota && !('status' in quota) ? quota[field].toFixed() : undefined),
   isQuota: true,
 });
 

@@ -1,6 +1,6 @@
 import type { PropfindRequest } from '../protocol/bodies.js';
 import { expandedName, isDav } from '../protocol/xml-reader.js';
-import { emptyElement, propstat, response, serialize } from '../protocol/xml-writer.js';
+import { emptyElement, propstat, type Reason, response, serialize } from '../protocol/xml-writer.js';
 import type { Entry } from '../storage/entry.js';
 import type { DeadProperties } from './dead.js';
 import { findLive, LIVE_PROPERTIES, type LiveProperty, LOCK_DISCOVERY, type Surroundings } from './live.js';
@@ -41,25 +41,34 @@ export class Selection {
       this.#live.some(({ property }) => property.isQuota) && !names.some((name) => isDav(name, 'quotaused'));
   }
 
-  /** One `response` element. */
-  render(href: string, entry: Entry, surroundings: Surroundings, dead: DeadProperties | undefined): string {
+  /** One `response` element. A property that could not be read is not reported as missing (RFC 4918 section 9.1). */
+  render(href: string, entry: Entry, surroundings: Surroundings, stored: DeadProperties | Reason | undefined): string {
     const namesOnly = this.#kind === 'propname';
+    const { quota } = surroundings;
+    const dead = stored instanceof Map ? stored : undefined;
     let found = '';
     let missing = '';
+    let failed = '';
     for (const { property, named } of this.#live) {
       const { tag } = property;
       const value = property.get(entry, surroundings);
       if (value !== undefined) found += value === '' || namesOnly ? `<${tag}/>` : `<${tag}>${value}</${tag}>`;
-      else if (named) missing += `<${tag}/>`;
+      else if (!named) continue;
+      else if (property.isQuota && entry.isFolder && quota && 'status' in quota) failed += propstat(`<${tag}/>`, quota);
+      else missing += `<${tag}/>`;
     }
+    let absent = '';
     for (const { key, empty } of this.#dead) {
       const element = dead?.get(key);
-      if (!element) missing += empty;
+      if (!element) absent += empty;
       else if (this.#kind === 'prop') found += serialize(element);
     }
+    if (absent && stored && 'status' in stored) failed += propstat(absent, stored);
+    else missing += absent;
     if (dead && this.#kind !== 'prop') {
       for (const element of dead.values()) found += namesOnly ? emptyElement(element) : serialize(element);
     }
-    return response(href, (found || !missing ? propstat(found, OK) : '') + (missing && propstat(missing, NOT_FOUND)));
+    const others = (missing && propstat(missing, NOT_FOUND)) + failed;
+    return response(href, (found || !others ? propstat(found, OK) : '') + others);
   }
 }

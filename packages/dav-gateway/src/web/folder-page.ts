@@ -2,9 +2,12 @@ import { notFound } from '../errors.js';
 import type { Exchange } from '../http/exchange.js';
 import { TEXT_TYPE, TextResponse } from '../http/response.js';
 import { covers, type Lock } from '../locks/lock.js';
+import { pointToFolder } from '../methods/outcome.js';
+import { Preconditions } from '../methods/preconditions.js';
 import type { StoredResource, VirtualFolder } from '../namespace/resource.js';
+import { isConditional } from '../protocol/conditional.js';
 import { foldName } from '../protocol/path.js';
-import { HIDDEN } from '../storage/entry.js';
+import { HIDDEN, virtualEntry } from '../storage/entry.js';
 import { ignore } from '../storage/errors.js';
 import type { Location } from '../storage/location.js';
 import { PRIVATE, sendPage } from './document.js';
@@ -62,7 +65,14 @@ async function sendNames(exchange: Exchange, folder: VirtualFolder | StoredResou
 export async function sendFolderPage(exchange: Exchange, resource: VirtualFolder | StoredResource): Promise<void> {
   const { gateway, request, reply, headers, storage } = exchange;
   const { web, base, options } = gateway;
+  if (isConditional(headers)) {
+    const self =
+      resource.kind === 'virtual' ? virtualEntry('', gateway.startedAt) : await storage.stat(resource.location);
+    // Never 304: a listing changes without its folder's time or ETag changing.
+    await new Preconditions(exchange).check(self);
+  }
   if (isZipRequest(exchange)) return sendZip(exchange);
+  pointToFolder(exchange);
   const wantsData = headers[SCRIPT_HEADER] !== undefined && headers.accept === 'application/json';
   const isBelowBase = gateway.baseLengthOf(resource.url) === base.length;
   if (!web || !isBelowBase || !(wantsData || acceptsHtml(request))) return sendNames(exchange, resource);
