@@ -1,5 +1,5 @@
 import type { IncomingMessage } from 'node:http';
-import type { FastifyInstance, FastifyPluginAsync, HTTPMethods } from 'fastify';
+import type { FastifyInstance, FastifyPluginAsync, FastifyServerOptions, HTTPMethods } from 'fastify';
 import { Gateway } from './gateway.js';
 import { dispatch, METHODS } from './http/dispatch.js';
 import { deferContinue } from './http/expect-continue.js';
@@ -57,6 +57,8 @@ export const davGateway: FastifyPluginAsync<DavGatewayOptions> = async (app, opt
       method: methods,
       url,
       exposeHeadRoute: false,
+      // The app's limit would answer 503 to a long upload or copy that is then made all the same. It cannot be turned off.
+      ...((app.initialConfig as FastifyServerOptions).handlerTimeout && { handlerTimeout: 2 ** 31 - 1 }),
       handler: (request, reply) => dispatch(gateway, request, reply),
     });
   }

@@ -1,4 +1,5 @@
 // Rules of RFC 4918 that hold across methods, and that litmus does not try.
+import { setTimeout as sleep } from 'node:timers/promises';
 import { beforeEach, expect, test } from 'vitest';
 import { commandOf, failed } from '../../../test/fixtures/smb-proxy.js';
 import { frontOf } from './login-support.js';
@@ -59,6 +60,21 @@ test('GET of a folder heeds preconditions, and is never answered with 304', asyn
   for (const headers of [{ if: `([${getetag}])` }, { 'if-none-match': getetag }]) {
     expect((await site.dav.get(site.url(), headers)).text).toContain('a.txt');
   }
+});
+
+test.each([['GET'], ['HEAD'], ['OPTIONS'], ['OPTIONS', null], ['COPY']])('%s refuses a body', async (method, user) => {
+  const options = { user, headers: { destination: site.url('new') } };
+  expect(await site.dav.status(method, site.url('a.txt'), { ...options, body: 'text' })).toBe(415);
+  expect(await site.dav.status(method, site.url('a.txt'), { ...options, body: [] })).toBeLessThan(300);
+});
+
+test("an app's handlerTimeout does not fail an upload that is then stored", async () => {
+  const gateway = await site.gateway({}, { fastify: { handlerTimeout: 50 } });
+  async function* slowly() {
+    yield 'a';
+    yield await sleep(200, 'b');
+  }
+  expect((await gateway.put(site.url('new'), slowly())).status).toBe(201);
 });
 
 test('Lock-Token is no condition for a listing', async () => {

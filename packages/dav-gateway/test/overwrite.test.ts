@@ -4,6 +4,7 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, beforeAll, describe, expect, test } from 'vitest';
 import { mustRun } from '../../../test/fixtures/processes.js';
+import { SCRIPT_HEADER } from '../src/web/view/model.js';
 import { multistatus, set, useSite } from './support.js';
 
 const [ANN, BOB, STAFF] = [61_001, 61_002, 61_000];
@@ -158,6 +159,9 @@ describe('a full disk', () => {
       await site.dav.move(site.url('tree'), site.url('folder', 'small')),
     ];
     expect(responses.map(({ status }) => status)).toEqual(Array(6).fill(507));
+    for (const { text } of responses) expect(text).toContain('<D:sufficient-disk-space/>');
+    const fromPage = await site.dav.put(site.url('new.txt', 'small'), big, { [SCRIPT_HEADER]: '1' });
+    expect(fromPage.text).toBe('The share is full.\n');
     expect(await site.names('', 'small')).toEqual(['a.txt', 'folder', 'folder/b.txt']);
     expect(await site.read('a.txt', 'small')).toBe('old');
     expect((await stat(site.disk('tree/big'))).size).toBe(big.length);

@@ -13,11 +13,13 @@ import { proppatch } from '../methods/proppatch.js';
 import { put } from '../methods/put.js';
 import { unlock } from '../methods/unlock.js';
 import { isStored } from '../namespace/resource.js';
+import { hasBody } from '../protocol/headers.js';
 import { formatHref, parsePath } from '../protocol/path.js';
 import { toDavError } from '../storage/errors.js';
 import type { Storage } from '../storage/storage.js';
 import { isZipRequest, sendZip } from '../web/zip.js';
 import { type Exchange, withLongNames } from './exchange.js';
+import { refuseBody } from './request-body.js';
 import { sendError } from './response.js';
 
 /** Each method sends its own response, or throws. */
@@ -35,6 +37,8 @@ export const METHODS: Record<string, (exchange: Exchange) => Promise<void> | voi
   LOCK: lock,
   UNLOCK: unlock,
 };
+
+const BODILESS = ['GET', 'HEAD', 'OPTIONS'];
 
 /** The page posts a selection that it wants as a zip. */
 function otherMethod(exchange: Exchange): Promise<void> {
@@ -71,6 +75,7 @@ export async function dispatch(gateway: Gateway, request: FastifyRequest, reply:
     if (await gateway.web?.answer(request, reply)) return reply;
     // Explorer asks before it has credentials. The answer is the same for every path, so it reveals nothing.
     if (request.method === 'OPTIONS' && headers.authorization === undefined) {
+      await refuseBody({ gateway, request, reply, headers });
       options(reply);
       return reply;
     }
@@ -87,6 +92,7 @@ export async function dispatch(gateway: Gateway, request: FastifyRequest, reply:
       { gateway, request, storage },
       await gateway.resolve(url, baseLength, storage),
     );
+    if (hasBody(headers) && BODILESS.includes(request.method)) await refuseBody({ gateway, request, reply, headers });
     await gateway.cluster?.admit(request.method);
     if (isStored(resource)) await gateway.locks.holds.resume(storage, resource.location.share.server);
     const method = METHODS[request.method] ?? otherMethod;

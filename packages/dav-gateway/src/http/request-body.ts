@@ -77,10 +77,10 @@ export async function readXml(exchange: Exchange): Promise<XmlElement | undefine
 }
 
 /** A body that would be ignored is refused (RFC 4918 section 8.4), unless it is the DAV: element `obsolete`. */
-export async function refuseBody(exchange: Exchange, obsolete?: string): Promise<void> {
+export async function refuseBody(exchange: Source & Pick<Exchange, 'headers'>, obsolete?: string): Promise<void> {
   if (!hasBody(exchange.headers)) return;
   const body = await readBody(exchange, MAX_XML_BYTES);
   if (body.toString().trim() === '') return;
-  const root = obsolete && parseXml(body);
+  const root = obsolete && body.includes('<') && parseXml(body);
   if (!root || !isDav(root, obsolete)) throw new DavError(415, `${exchange.request.method} takes no body.`);
 }

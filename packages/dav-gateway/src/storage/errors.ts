@@ -2,7 +2,7 @@
 import { SmbError } from '@smbdav/smb-client';
 import { DavError, noParent } from '../errors.js';
 
-const BY_CODE: Record<string, [status: number, message: string]> = {
+const BY_CODE: Record<string, [status: number, message: string, condition?: string]> = {
   EAUTH: [401, 'The file server did not accept the login.'],
   ENOENT: [404, 'There is no such file or folder.'],
   ENOTDIR: [404, 'There is no such file or folder.'],
@@ -19,8 +19,9 @@ const BY_CODE: Record<string, [status: number, message: string]> = {
   ENAMETOOLONG: [414, 'The name is too long for the file server.'],
   EBUSY: [423, 'The file is in use by another program.'],
   EAGAIN: [423, 'Another program has locked a part of the file.'],
-  ENOSPC: [507, 'The share is full.'],
-  EDQUOT: [507, 'Your quota on the share is used up.'],
+  // RFC 4331 section 6.
+  ENOSPC: [507, 'The share is full.', '<D:sufficient-disk-space/>'],
+  EDQUOT: [507, 'Your quota on the share is used up.', '<D:quota-not-exceeded/>'],
   EFBIG: [507, 'The file is too large for the share.'],
   E2BIG: [507, 'The properties are too large for the share.'],
   EMFILE: [503, 'The file server has too many open files.'],
@@ -60,9 +61,12 @@ export function toDavError(error: unknown): DavError {
   if (error instanceof DavError) return error;
   if (!(error instanceof SmbError)) return new DavError(500, 'The gateway failed. Its log says why.', { cause: error });
   if (isMissingShare(error)) return new DavError(502, 'The file server has no share of this name.', { cause: error });
-  const [status, message] = BY_CODE[error.code] ?? [502, `The file server failed (${error.status ?? error.code}).`];
+  const [status, message, condition] = BY_CODE[error.code] ?? [
+    502,
+    `The file server failed (${error.status ?? error.code}).`,
+  ];
   const doubt = error.outcomeUnknown ? ' The change may or may not have been made.' : '';
-  return new DavError(status, message + doubt, { cause: error });
+  return new DavError(status, message + doubt, { cause: error, condition });
 }
 
 /** Whether a failure is about one file, so that work on the others can go on. */

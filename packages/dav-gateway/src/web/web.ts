@@ -84,6 +84,11 @@ export class Web {
   async answerError(request: FastifyRequest, reply: FastifyReply, error: DavError, identity: Identity | undefined) {
     if (reply.raw.headersSent) return false;
     if (error.status === 401) return this.#askToSignIn(request, reply, error, identity);
+    if (error.status === 507 && isFromPage(request)) {
+      // The page shows the words, for which the XML form has no place.
+      sendError(reply, new DavError(507, error.message));
+      return true;
+    }
     if (!isPageVisit(request)) return false;
     const mayPass = request.method === 'GET' && (error.status >= 500 || error.status === 423);
     const page = errorPage(
