@@ -45,7 +45,7 @@ export class Gateway {
       // A bad option must not leave a connection that keeps the process alive.
       await locks.holds.close();
       await locks.store.close();
-      cluster?.close();
+      await cluster?.close();
       throw error;
     }
   }
@@ -99,7 +99,7 @@ export class Gateway {
     this.authenticator.close();
     await this.locks.holds.close();
     await Promise.all([this.locks.store.close(), this.#pool.close()]);
-    this.cluster?.close();
+    await this.cluster?.close();
   }
 
   #changed(change: Change, identity: Identity, request: FastifyRequest): Promise<void> | void {

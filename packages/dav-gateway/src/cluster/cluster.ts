@@ -5,7 +5,6 @@ import { DEFAULT_MAX_PER_USER, type Locks } from '../locks/locks.js';
 import type { LockOptions } from '../options.js';
 import type { ChangeBus } from '../storage/change-bus.js';
 import { ignore } from '../storage/errors.js';
-import type { SessionStore } from '../web/session-store.js';
 import { RedisChangeBus } from './change-bus.js';
 import { SharedHolds } from './holds.js';
 import { RedisLink } from './link.js';
@@ -20,7 +19,7 @@ const CHANGES = new Set(['PUT', 'DELETE', 'MKCOL', 'COPY', 'MOVE', 'PROPPATCH', 
 /** All that gateways share through Redis. */
 export class Cluster {
   readonly locks: Locks;
-  readonly sessions: SessionStore;
+  readonly sessions: RedisSessionStore;
   readonly throttle: ThrottleStore;
   readonly changes: ChangeBus;
   readonly #link: RedisLink;
@@ -57,7 +56,8 @@ export class Cluster {
     if (CHANGES.has(method)) await this.#table.readSettled();
   }
 
-  close(): void {
+  async close(): Promise<void> {
+    await this.sessions.close();
     this.#link.close();
   }
 }

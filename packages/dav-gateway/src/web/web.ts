@@ -152,7 +152,7 @@ export class Web {
     const login = { name: fields.get('username')?.trim() ?? '', password: fields.get('password') ?? '' };
     try {
       await gateway.authenticator.logIn(login, request);
-      await this.#sessions.end(secretOf(request) ?? '');
+      await this.#sessions.end(secretOf(request) ?? '').catch(ignore);
       const secret = await this.#sessions.start(login);
       // Office's programs share a cookie only if it outlasts the dialog.
       setCookie(reply, gateway.base, secret, forOffice ? Math.ceil(this.#sessions.lifetimeMs / 1000) : undefined);

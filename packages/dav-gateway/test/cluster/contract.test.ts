@@ -22,7 +22,7 @@ async function onRedis() {
   const redis = await startRedis({ password: 'p@ss/word' });
   const [a, b] = await Promise.all([join(`${redis.url}/3`), join(`${redis.url}/3`)]);
   async function stop() {
-    for (const cluster of [a, b]) cluster.close();
+    await Promise.all([a.close(), b.close()]);
     await redis.stop();
   }
   return { a, b, stop };

@@ -1,5 +1,5 @@
 // Two gateways on one Samba and one Redis, as a client behind a load balancer meets them.
-import { afterAll, beforeAll, beforeEach, describe, expect, test } from 'vitest';
+import { afterAll, beforeAll, beforeEach, describe, expect, test, vi } from 'vitest';
 import { start, startServe } from '../../../../test/fixtures/command.js';
 import { basic, davClient, startGateway } from '../../../../test/fixtures/gateway.js';
 import { startRedis } from '../../../../test/fixtures/redis.js';
@@ -145,10 +145,27 @@ test('nothing that is sent to Redis gives a password away, or lets a guess be te
   }
   // One login gives unrelated sessions, and two passwords give one counter: neither is a function of the password.
   expect(new Set(records).size).toBe(2);
-  expect(new Set(monitor.stdout.match(/smbdav:v1:session:[^"]+/g)).size).toBe(2);
+  expect(new Set(monitor.stdout.match(/"set" "smbdav:v1:session:[^"]+/gi)).size).toBe(2);
   expect(new Set(monitor.stdout.match(/smbdav:v1:logins:[^"]+/g))).toEqual(
     new Set(['ann', 'max'].map((user) => `smbdav:v1:logins:${throttleKey(user, '127.0.0.1')}`)),
   );
+});
+
+test('with Redis down, a signed-in browser reads for five minutes, and changes nothing', async ({ onTestFinished }) => {
+  const session = await signIn(a);
+  expect(await b.status('GET', url(), session)).toBe(200);
+  await redis.kill();
+  onTestFinished(async () => {
+    vi.useRealTimers();
+    await redis.start();
+    for (const gateway of [a, b]) await expect.poll(() => gateway.status('DELETE', url('none'))).toBe(404);
+  });
+  for (const gateway of [a, b]) {
+    expect((await gateway.request('GET', url(), session)).text).toBe('old');
+    expect(await gateway.status('DELETE', url(), session)).toBe(503);
+  }
+  vi.setSystemTime(Date.now() + 300_000);
+  expect(await a.status('GET', url(), session)).toBe(503);
 });
 
 test('with Redis down, reads go on and changes get 503; then all resumes, with the lock', async () => {

@@ -18,7 +18,7 @@ const test = base.extend({
       return clusters.at(-1);
     }
     await use({ redis, relay, another, a: await another(), b: await another(relay.url) });
-    for (const cluster of clusters) cluster.close();
+    await Promise.all(clusters.map((cluster) => cluster.close()));
     await Promise.all([relay.stop(), redis.stop()]);
   },
 });
@@ -72,7 +72,7 @@ describe.concurrent('Redis', () => {
     relay.block();
     await a.locks.store.release([released]);
     await acquire(a, late);
-    await a.sessions.delete('id');
+    await statusOf(a.sessions.delete('id'));
     await lose(redis);
     relay.blocked = false;
     const newcomer = await another();
@@ -91,6 +91,41 @@ describe.concurrent('Redis', () => {
     expect(await b.sessions.get('id')).toBeUndefined();
     relay.blocked = false;
     await expect.poll(() => a.sessions.get('id')).toBeUndefined();
+  });
+
+  test('dies: each gateway serves the sessions that had not been ended', async ({ expect, world }) => {
+    const { redis, another, a, b } = world;
+    for (const id of ['kept', 'ended']) await a.sessions.add(id, `sealed ${id}`, 60_000);
+    expect(await b.sessions.get('ended')).toBe('sealed ended');
+    const [newcomer, leaver] = [await another(), await another()];
+    await leaver.close();
+    await a.sessions.delete('ended');
+    await redis.kill();
+    for (const { sessions } of [a, b, newcomer]) {
+      expect(await sessions.get('kept')).toBe('sealed kept');
+      expect(await statusOf(sessions.get('ended'))).toBe(503);
+    }
+  });
+
+  test('is out of reach for one gateway: a sign-out on another says so', async ({ expect, world }) => {
+    const { relay, a, b } = world;
+    await b.sessions.add('id', 'sealed', 60_000);
+    relay.block();
+    await expect(a.sessions.delete('id')).rejects.toThrow('one gateway did not answer');
+    expect(await a.sessions.get('id')).toBeUndefined();
+    relay.blocked = false;
+    await a.sessions.delete('id').catch(() => a.sessions.delete('id'));
+    relay.block();
+    expect(await statusOf(b.sessions.get('id'))).toBe(503);
+  });
+
+  test('is flushed: no copy of a session outlives that', async ({ expect, world: { redis, a, b } }) => {
+    await b.sessions.add('id', 'sealed', 60_000);
+    await redis.cli('FLUSHALL');
+    await b.sessions.add('later', 'sealed', 60_000);
+    await a.sessions.delete('id');
+    await redis.kill();
+    expect(await statusOf(b.sessions.get('id'))).toBe(503);
   });
 
   test('restarts empty during a change: the mutex stays taken', async ({ expect, world: { redis, another, a } }) => {
