@@ -1,10 +1,10 @@
 // As much of connection-oriented DCE/RPC (C706 chapter 12) as one interface on a named pipe needs. It does no I/O.
 import { malformed, SmbError } from '../errors.js';
-import { Reader } from '../wire/reader.js';
+import { align, Reader } from '../wire/reader.js';
 
 export const MAX_FRAGMENT = 4280;
 const HEADER_SIZE = 16;
-const Type = { REQUEST: 0, RESPONSE: 2, FAULT: 3, BIND: 11, BIND_ACK: 12 } as const;
+const Type = { REQUEST: 0, RESPONSE: 2, FAULT: 3, BIND: 11, BIND_ACK: 12, BIND_NAK: 13 } as const;
 const FIRST_FRAGMENT = 1;
 const LAST_FRAGMENT = 2;
 const LITTLE_ENDIAN = 0x10;
@@ -39,6 +39,16 @@ export function encodeBind(abstractSyntax: Buffer): Buffer {
   return pdu(Type.BIND, 1, head, abstractSyntax, NDR);
 }
 
+const bindRefused = () => new SmbError('ENOTSUP', 'the server refuses the RPC interface that lists its shares');
+
+/** Takes what a Reassembler gives for a bind. An acknowledgement can still be a refusal ([MS-RPCE] 3.3.1.5.6). */
+export function checkBindAck(body: Buffer): void {
+  const reader = new Reader(body, 'RPC reply');
+  // The results follow the pipe's name.
+  const at = align(2 + reader.u16(0), 4);
+  if (reader.u8(at) === 0 || reader.u16(at + 4) !== 0) throw bindRefused();
+}
+
 export function encodeCall(callId: number, operation: number, stub: Buffer): Buffer {
   const head = Buffer.alloc(8);
   head.writeUInt32LE(stub.length, 0);
@@ -67,6 +77,7 @@ export class Reassembler {
       this.#rest = this.#rest.subarray(size);
       const type = fragment.u8(2);
       if (type === Type.FAULT) throw rpcError(fragment.u32(24));
+      if (type === Type.BIND_NAK) throw bindRefused();
       if (fragment.u8(4) !== LITTLE_ENDIAN || (type !== Type.RESPONSE && type !== Type.BIND_ACK)) {
         throw malformed(fragment.what);
       }

@@ -5,7 +5,7 @@ import { decodeChallenge } from '../../src/auth/ntlm-messages.js';
 import { decodeNegTokenResp, Spnego } from '../../src/auth/spnego.js';
 import { Sealer } from '../../src/crypto/sealer.js';
 import { Signer } from '../../src/crypto/signer.js';
-import { Reassembler } from '../../src/rpc/dcerpc.js';
+import { checkBindAck, Reassembler } from '../../src/rpc/dcerpc.js';
 import { decodeShareEnum } from '../../src/rpc/srvsvc.js';
 import { Referrals } from '../../src/session/referrals.js';
 import { Envelope } from '../../src/transport/envelope.js';
@@ -108,6 +108,10 @@ export const TARGETS = {
     via(replies('CREATE'), (reply) => [false, true].map((wrapped) => symlinkError(reply, 'to', true, '\\a', wrapped))),
   ),
   Reassembler: { samples: pdus, run: (data) => new Reassembler().push(data) },
+  checkBindAck: part(
+    checkBindAck,
+    via(pdus, (pdu) => (pdu[2] === 12 ? pdu.subarray(24) : undefined)),
+  ),
   decodeShareEnum: part(
     decodeShareEnum,
     via(pdus, (pdu) => (pdu[2] === 2 ? pdu.subarray(24) : undefined)),
