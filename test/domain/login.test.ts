@@ -250,11 +250,10 @@ describe("what is not the user's fault", () => {
     expect(await failure(open(ANN))).toMatchObject({ code: 'EKERBEROS', message: expect.stringMatching(message) });
   });
 
-  test('clock skew that only the file server sees is no wrong password', async () => {
+  test('a file server that offers its own time accepts a second try with that', async () => {
     const credentialCache = await kinit(ANN, ['-S', `cifs/${HOST}`]);
     shiftClock(10);
-    const error = await failure(open({ kerberos: { credentialCache } }));
-    expect(error).toMatchObject({ code: 'EKERBEROS', message: expect.stringContaining('clock skew') });
+    await expectReadAndWrite(await open({ kerberos: { credentialCache } }));
   });
 
   test("a ticket that the KDC grants and the server can't read is no login", async () => {

@@ -7,7 +7,7 @@ export interface Mechanism {
   readonly complete: boolean;
   /** Known once complete. An anonymous login has none. */
   readonly sessionKey: Buffer | undefined;
-  /** The first token. */
+  /** The first token. It is asked for again if the server has passed over it. */
   start(): Buffer;
   /** Takes the server's token, and gives the answer if one is due. */
   step(token: Buffer): Buffer | undefined;

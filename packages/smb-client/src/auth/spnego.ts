@@ -31,6 +31,7 @@ const octets = (number: number, data: Buffer | undefined) =>
 export class Spnego {
   readonly #mechanism: Mechanism;
   readonly #mechTypes: Buffer;
+  #replies = 0;
 
   constructor(mechanism: Mechanism) {
     this.#mechanism = mechanism;
@@ -44,7 +45,9 @@ export class Spnego {
 
   /** Answers a reply that asks for more. */
   next(reply: Buffer): Buffer {
-    const answer = this.#accept(reply);
+    let answer = this.#accept(reply);
+    // RFC 4178 3.2: a server that picks another of the identifiers than the first drops the token that came with them.
+    if (++this.#replies === 1 && !answer && !this.#mechanism.complete) answer = this.#mechanism.start();
     const mic = this.#mechanism.complete ? this.#mechanism.getMic(this.#mechTypes) : undefined;
     if (!answer && !mic) throw malformed('login token');
     return encode(context(1), encode(Tag.SEQUENCE, ...octets(2, answer), ...octets(3, mic)));

@@ -2,14 +2,14 @@ import { mkdir, writeFile } from 'node:fs/promises';
 import { join } from 'node:path';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { scratchFolder } from '../../../../test/fixtures/command.js';
-import { nameOf } from '../../src/auth/kerberos/asn1.js';
+import { integer, list, nameOf, octets, record } from '../../src/auth/kerberos/asn1.js';
 import { parseKdc } from '../../src/auth/kerberos/kdc.js';
 import { Krb5Conf } from '../../src/auth/kerberos/krb5-conf.js';
 import { parseKerberos } from '../../src/auth/kerberos/options.js';
 import { Tickets } from '../../src/auth/kerberos/tickets.js';
 import { connect } from '../../src/index.js';
 import { failure, open, sharedSamba } from '../support.js';
-import { scriptedKdc } from './scripted-kdc.js';
+import { krbError, scriptedKdc } from './scripted-kdc.js';
 
 async function fileWith(content) {
   const path = join(scratchFolder(), 'krb5.conf');
@@ -65,6 +65,38 @@ describe('with a scripted KDC', () => {
   test.each(['moved', 'refers'])('referrals in a circle end (%s)', async (kind) => {
     const { tickets } = await ticketsFrom({ [kind]: { A: 'B', B: 'A' } });
     expect((await failure(tickets.forHost('x'))).message).toMatch(/without end/);
+  });
+});
+
+describe('with errors that [MS-KILE] gives a Windows KDC', () => {
+  const entry = (type, hex = '') => record({ 1: integer(type), 2: octets(Buffer.from(hex, 'hex')) });
+  const answering = (wanted, error) => ticketsFrom({ overrule: (number) => number === wanted && error });
+
+  test.each([
+    ['STATUS_SMARTCARD_LOGON_REQUIRED', 2, 'fa0200c0'],
+    ['STATUS_AUTHENTICATION_FIREWALL_FAILED', 3, '130400c0'],
+  ])('a refusal by policy is %s, as under NTLM', async (status, request, value) => {
+    const { tickets } = await answering(request, krbError(12, { 12: octets(entry(3, `${value}0000000001000000`)) }));
+    expect(await failure(tickets.forHost('x'))).toMatchObject({ code: 'EAUTH', status });
+  });
+
+  test.each([
+    [1, [136], /without armouring/],
+    [2, [2, 136], /without armouring/],
+    [1, [2, 136], /no AES key/],
+    [1, [16], /takes no password for ann@A(?! without)/],
+  ])('request %i, answered with a demand for the methods %j, is explained', async (request, methods, message) => {
+    const { tickets, log } = await answering(request, krbError(25, { 12: octets(list(methods.map((m) => entry(m)))) }));
+    const error = await failure(tickets.forHost('x'));
+    expect(error).toMatchObject({ code: 'EKERBEROS', message: expect.stringMatching(message) });
+    expect(log).toHaveLength(request);
+  });
+
+  test('a TGT that the KDC can no longer read is replaced', async () => {
+    const { tickets, log } = await answering(4, krbError(41));
+    await tickets.forHost('x');
+    await tickets.forHost('y');
+    expect(log.slice(3)).toEqual(['cifs/y@A', 'krbtgt/A@A', 'krbtgt/A@A', 'cifs/y@A']);
   });
 });
 

@@ -39,9 +39,11 @@ export const reply = (type, client, ticket, sealed) =>
 
 /**
  * Serves any realm, for the one user `client`. `moved` maps a realm to the one that AS requests are sent on to, and
- * `refers` does that for services. `log` has the service of each request.
+ * `refers` does that for services. `log` has the service of each request. `overrule` gets each request's number, and
+ * may give another answer.
  */
-export async function scriptedKdc({ client, password, salt = 'salt', iterations = 4096, moved = {}, refers = {} }) {
+export async function scriptedKdc(script) {
+  const { client, password, salt = 'salt', iterations = 4096, moved = {}, refers = {}, overrule } = script;
   const log = [];
   async function answer(data) {
     const type = data[0] & 0x1f;
@@ -58,6 +60,8 @@ export async function scriptedKdc({ client, password, salt = 'salt', iterations 
       return reply(type + 1, principal(client), octets(key.bytes), sealed);
     };
     log.push(asn1.nameOf(wanted));
+    const other = overrule?.(log.length);
+    if (other) return other;
     if (type === 12) {
       const bytes = new Fields(unwrap(padata(1), application(14))).octets(3);
       const next = wanted.parts[0] !== 'krbtgt' && refers[wanted.realm];

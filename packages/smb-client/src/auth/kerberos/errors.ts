@@ -2,7 +2,7 @@
 // callers treat both alike. Whatever says nothing about the user's credentials is EKERBEROS.
 import { SmbError } from '../../errors.js';
 import { Status, statusError } from '../../wire/status.js';
-import { type KrbError, ntStatusOf } from './messages.js';
+import { type KrbError, ntStatusOf, offersArmour } from './messages.js';
 
 /** RFC 4120 7.5.9 */
 export const ErrorCode = {
@@ -39,10 +39,12 @@ const ACCOUNT_STATUSES: number[] = [
   Status.ACCOUNT_EXPIRED,
   Status.ACCOUNT_LOCKED_OUT,
   Status.ACCOUNT_RESTRICTION,
+  Status.AUTHENTICATION_FIREWALL_FAILED,
   Status.INVALID_LOGON_HOURS,
   Status.INVALID_WORKSTATION,
   Status.PASSWORD_EXPIRED,
   Status.PASSWORD_MUST_CHANGE,
+  Status.SMARTCARD_LOGON_REQUIRED,
 ];
 
 export const kerberosError = (reason: string, status?: string, cause?: unknown): SmbError =>
@@ -69,12 +71,12 @@ function accountError(error: KrbError): SmbError | undefined {
   }
 }
 
-function reasonOf({ code, serverTime }: KrbError, sender: string, name: string): string {
-  switch (code) {
+function reasonOf(error: KrbError, sender: string, name: string): string {
+  switch (error.code) {
     case ErrorCode.KRB_AP_ERR_SKEW:
     case ErrorCode.KRB_AP_ERR_TKT_NYV:
     case ErrorCode.KDC_ERR_NEVER_VALID: {
-      const seconds = Math.round((Date.now() - serverTime) / 1000);
+      const seconds = Math.round((Date.now() - error.serverTime) / 1000);
       return `clock skew: this machine is ${Math.abs(seconds)} s ${seconds > 0 ? 'ahead of' : 'behind'} ${sender}`;
     }
     case ErrorCode.KDC_ERR_S_PRINCIPAL_UNKNOWN:
@@ -83,6 +85,11 @@ function reasonOf({ code, serverTime }: KrbError, sender: string, name: string):
       return `more than one account has the name ${name}`;
     case ErrorCode.KDC_ERR_ETYPE_NOSUPP:
       return `${sender} has no AES key for ${name}; allow AES for the account, and set its password again`;
+    case ErrorCode.KDC_ERR_PREAUTH_REQUIRED:
+      // [MS-KILE] 3.3.5.1
+      return offersArmour(error)
+        ? `${sender} takes no password for ${name} without armouring (FAST), which is not supported`
+        : `${sender} takes no password for ${name}`;
     case ErrorCode.KDC_ERR_WRONG_REALM:
       return `${sender} does not serve the realm of ${name}`;
     case ErrorCode.KRB_AP_ERR_TKT_EXPIRED:

@@ -14,6 +14,7 @@ import {
   type KdcRequest,
   type KeyRecipe,
   type KrbError,
+  offersTimestamp,
   openReply,
   type Ticket,
   tgsRequest,
@@ -78,6 +79,7 @@ export class Exchanges {
     let recipes: KeyRecipe[] = [];
     if ('code' in answer && answer.code === ErrorCode.KDC_ERR_PREAUTH_REQUIRED) {
       recipes = answer.data ? decodeRecipes(answer.data) : [];
+      if (recipes.length === 0 && !offersTimestamp(answer)) throw refusal(answer, 'the KDC', nameOf(client));
       const offered = recipes.find((recipe) => etypes.some((etype) => etype === recipe.etype));
       key = await keyOf(offered?.etype, recipes, client);
       answer = await this.#ask(client.realm, asRequest(request, key));

@@ -6,8 +6,16 @@ import { hasStatus } from '../../wire/status.js';
 import { application, decodeAt, encode, Tag, unwrap } from '../der.js';
 import type { Mechanism } from '../mechanism.js';
 import { nameOf } from './asn1.js';
-import { kerberosError, refusal } from './errors.js';
-import { apRequest, decodeError, now, openApReply, type Ticket } from './messages.js';
+import { ErrorCode, kerberosError, refusal } from './errors.js';
+import {
+  apRequest,
+  decodeError,
+  type KrbError,
+  now,
+  offersSkewRecovery,
+  openApReply,
+  type Ticket,
+} from './messages.js';
 
 const KERBEROS_OID = Buffer.from('2a864886f712010202', 'hex');
 /** [MS-SPNG] 3.1.5.2: Windows offers this misspelling first, so every file server knows it. */
@@ -26,9 +34,11 @@ export class Kerberos implements Mechanism {
   readonly oids = [WINDOWS_OID, KERBEROS_OID];
   readonly #ticket: Ticket;
   readonly #onRefused: () => void;
-  readonly #at = now();
   readonly #subkey: Key;
   readonly #sequence = randomInt(2 ** 30);
+  #at = now();
+  /** The server's time, once it has asked for that in place of this machine's. */
+  #serverTime: number | undefined;
   /** Known once the server has proved itself. */
   #key: Key | undefined;
 
@@ -47,23 +57,36 @@ export class Kerberos implements Mechanism {
   }
 
   start(): Buffer {
+    this.#at = now(this.#serverTime);
     const session = { subkey: this.#subkey, sequence: this.#sequence };
     const request = apRequest(this.#ticket, { at: this.#at, sum: CONTEXT_CHECKSUM, session });
     return encode(application(0), encode(Tag.OID, KERBEROS_OID), Buffer.from(TokenId.AP_REQ, 'hex'), request);
   }
 
-  step(token: Buffer): undefined {
+  step(token: Buffer): Buffer | undefined {
     const framed = unwrap(token, application(0));
     const { end } = decodeAt(framed, 0);
     const id = framed.toString('hex', end, end + 2);
     const message = framed.subarray(end + 2);
-    if (id === TokenId.ERROR) throw refusal(decodeError(message), 'the file server', nameOf(this.#ticket.server));
+    if (id === TokenId.ERROR) return this.#retryAfter(decodeError(message));
     if (id !== TokenId.AP_REP) throw malformed('Kerberos token');
     const reply = openApReply(message, this.#ticket.key);
     if (reply?.at.ms !== this.#at.ms || reply.at.microseconds !== this.#at.microseconds) {
       throw new SmbError('ESECURITY', `the server did not prove that it is ${nameOf(this.#ticket.server)}`);
     }
     this.#key = reply.subkey ?? this.#subkey;
+    return undefined;
+  }
+
+  /** [MS-KILE] 3.2.5.8: a server whose clock differs may ask for a second try with its own time. */
+  #retryAfter(error: KrbError): Buffer {
+    const invited = error.code === ErrorCode.KRB_AP_ERR_SKEW && offersSkewRecovery(error);
+    // Anyone could have sent the error, so it gets one try, and no date past the ticket's end.
+    if (!invited || this.#serverTime !== undefined || error.serverTime >= this.#ticket.ends) {
+      throw refusal(error, 'the file server', nameOf(this.#ticket.server));
+    }
+    this.#serverTime = error.serverTime;
+    return this.start();
   }
 
   /** 4.2.6.1 */

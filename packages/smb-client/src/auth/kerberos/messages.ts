@@ -32,7 +32,9 @@ export const Usage = {
 
 export const KdcOption = { RENEWABLE: 0x00800000, CANONICALIZE: 0x00010000, RENEW: 0x00000002 } as const;
 
-const Padata = { TGS_REQ: 1, TIMESTAMP: 2, PW_SALT: 3, ETYPE_INFO2: 19, PAC_REQUEST: 128 } as const;
+const Padata = { TGS_REQ: 1, TIMESTAMP: 2, ETYPE_INFO2: 19, PAC_REQUEST: 128, FX_FAST: 136 } as const;
+/** [MS-KILE] 2.2.2 */
+const ErrorData = { SKEW_RECOVERY: 2, EXTENDED: 3 } as const;
 const VERSION = integer(5);
 const MUTUAL_REQUIRED = 0x20000000;
 const TRUE = Buffer.from([0x01, 1, 0xff]);
@@ -90,8 +92,7 @@ export interface Moment {
 let moments = 0;
 
 /** Servers take two authenticators with the same time for a replay, so a counter stands in for the microseconds. */
-export function now(): Moment {
-  const ms = Date.now();
+export function now(ms = Date.now()): Moment {
   return { ms: ms - (ms % 1000), microseconds: (ms % 1000) * 1000 + (moments++ % 1000) };
 }
 
@@ -231,15 +232,27 @@ export function decodeError(data: Buffer): KrbError {
   };
 }
 
-/** The NTSTATUS that Active Directory adds to an error ([MS-KILE] 2.2.1, 2.2.2), alone or in a list of PA-DATA. */
-export function ntStatusOf({ data }: KrbError): number | undefined {
+/** The value of one type in an error's data, which is a list of PA-DATA or, from Windows, one entry of the same shape. */
+function entryOf({ data }: KrbError, type: number): Buffer | undefined {
   try {
     if (!data) return undefined;
     const entries = unwrap(data, Tag.SEQUENCE)[0] === Tag.SEQUENCE ? Fields.list(data) : [new Fields(data)];
-    const value = entries.find((entry) => entry.integer(1) === Padata.PW_SALT)?.octets(2);
-    return value?.length === 12 ? value.readUInt32LE() : undefined;
+    const entry = entries.find((each) => each.integer(1) === type);
+    return entry && (entry.has(2) ? entry.octets(2) : Buffer.alloc(0));
   } catch {
     // Other KDCs put other things there.
     return undefined;
   }
 }
+
+/** The NTSTATUS that Active Directory adds to an error ([MS-KILE] 2.2.1). */
+export function ntStatusOf(error: KrbError): number | undefined {
+  const value = entryOf(error, ErrorData.EXTENDED);
+  return value?.length === 12 ? value.readUInt32LE() : undefined;
+}
+
+export const offersSkewRecovery = (error: KrbError): boolean => entryOf(error, ErrorData.SKEW_RECOVERY) !== undefined;
+
+export const offersArmour = (error: KrbError): boolean => entryOf(error, Padata.FX_FAST) !== undefined;
+
+export const offersTimestamp = (error: KrbError): boolean => entryOf(error, Padata.TIMESTAMP) !== undefined;

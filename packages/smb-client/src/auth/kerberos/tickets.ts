@@ -14,7 +14,14 @@ import { openSource, type Source } from './sources.js';
 /** A ticket is replaced this long before its end, which covers the clock skew that Kerberos allows. */
 const MARGIN = 7 * 60_000;
 const RETRY_RENEWAL_MS = 60_000;
-const STALE_TGT = ['KRB_AP_ERR_TKT_EXPIRED', 'KDC_ERR_TGT_REVOKED', 'KRB_AP_ERR_BAD_INTEGRITY', 'KRB_AP_ERR_BADKEYVER'];
+/** For a ticket that it can't decrypt, Windows says MODIFIED ([MS-KILE] 3.4.5). */
+const STALE_TGT = [
+  'KRB_AP_ERR_MODIFIED',
+  'KRB_AP_ERR_TKT_EXPIRED',
+  'KDC_ERR_TGT_REVOKED',
+  'KRB_AP_ERR_BAD_INTEGRITY',
+  'KRB_AP_ERR_BADKEYVER',
+];
 
 const isFresh = ({ starts, ends }: Ticket) => ends - Date.now() > Math.min(MARGIN, (ends - starts) / 2);
 const isTgt = ({ client, server }: Ticket) => sameName(nameOf(server), nameOf(tgsOf(client.realm)));
