@@ -125,8 +125,7 @@ export async function copy(
 }
 
 /** Fails if the user may not remove the file or someone is editing it, and keeps writers out. */
-const openForRemoval = ({ share, path }: Place, flags: 'r' | 'none') =>
-  share.open(path, flags, { access: ['delete'], share: ['read'] });
+const openForRemoval = ({ share, path }: Place) => share.open(path, 'none', { access: ['delete'], share: ['read'] });
 
 async function removeOriginal({ share, path }: Place, file: SmbFileHandle): Promise<void> {
   // A read-only file may be moved, so its original must go all the same.
@@ -178,7 +177,7 @@ async function removeCopied(from: Place, copied: readonly Copied[]): Promise<Fai
         if (failures.some((failure) => path === '' || failure.path.startsWith(`${path}/`))) return;
         return await from.share.rmdir(place.path);
       }
-      file = await openForRemoval(place, 'none');
+      file = await openForRemoval(place);
       if (etagOf(file.stats) !== etagOf(stats)) throw changedMeanwhile();
       await removeOriginal(place, file);
     } catch (error) {
@@ -199,13 +198,15 @@ async function removeCopied(from: Place, copied: readonly Copied[]): Promise<Fai
 async function moveByCopying(transfer: Transfer): Promise<Transferred> {
   const { from } = transfer;
   if (isFileToFile(transfer)) {
-    const source = await openForRemoval(from, 'r');
+    // The name may be a symbolic link. Then one open removes the link, and the other reads its target.
+    const original = await openForRemoval(from);
     try {
-      const result = await copyFile(transfer, source, true);
-      await removeOriginal(from, source);
+      const source = await from.share.open(from.path, 'r', { share: ['read', 'delete'] });
+      const result = await copyFile(transfer, source, true).finally(() => source.close().catch(ignore));
+      await removeOriginal(from, original);
       return result;
     } finally {
-      await source.close().catch(ignore);
+      await original.close().catch(ignore);
     }
   }
   // Samba grants deleting a folder even on a read-only share, so writing is asked for too.

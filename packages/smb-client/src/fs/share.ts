@@ -3,7 +3,7 @@ import type { Abortable } from '../abort.js';
 import { hasCode, inContext, SmbError, wholeNumber } from '../errors.js';
 import type { SessionInfo } from '../session/session.js';
 import type { Tree } from '../session/tree.js';
-import { CreateOption } from '../wire/create.js';
+import { Access, CreateOption } from '../wire/create.js';
 import type { SmbStatsFs, StreamInfo } from '../wire/info.js';
 import type { SecurityDescriptor } from '../wire/security-descriptor.js';
 import type { Activity } from './activity.js';
@@ -167,10 +167,15 @@ export class SmbShare implements AsyncDisposable {
   /**
    * Opens a file or folder. `flags` are those of `fs.open`, or `'none'` for just the rights in `options.access`.
    * A number in place of the options is `fs.open`'s mode, which SMB has no use for.
+   * With `'delete'` access and none to the content, a symbolic link or junction is itself what is opened.
    */
   open(path: string, flags: string | number = 'r', options: OpenOptions | number = {}): Promise<SmbFileHandle> {
     return this.#call('open', path, options, async (at) => {
       const mode = parseFlags(flags, typeof options === 'object' ? options : {});
+      // [MS-FSA] 2.1.5.1.2: renaming or deleting through the handle would otherwise hit what the link leads to.
+      if (mode.opening.access & Access.DELETE && !mode.readable && !mode.writable) {
+        mode.opening.options = (mode.opening.options ?? 0) | CreateOption.OPEN_REPARSE_POINT;
+      }
       return new SmbFileHandle(this.#volume, path, await openWithMode(this.#volume, at, mode), mode, this.#activity);
     });
   }
