@@ -58,12 +58,25 @@ export class StagedFile {
     this.#state = 'published';
   }
 
-  /** Removes the file unless it was published. That goes by name, since a rename may succeed unheard. */
+  /** Removes the file unless it was published. */
   async close(): Promise<void> {
-    const goesByItself = this.#state === 'temporary' && (await this.#doomed);
+    const goesByItself = this.#state === 'temporary' ? await this.#doomed : await this.#doomAgain();
     const wasLost = this.handle.closed;
     await this.handle.close().catch(ignore);
     if (this.#state === 'published' || goesByItself || wasLost) return;
     await this.place.share.unlink(this.place.path).catch(ignore);
+  }
+
+  /** The file's ACL may let nobody delete it, while the open that created it still can ([MS-FSA] 2.1.5.1.1). */
+  async #doomAgain(): Promise<boolean> {
+    if (this.#state === 'published' || this.handle.closed) return false;
+    try {
+      // A rename may succeed unheard, so the file must be seen to have its staging name.
+      await this.place.share.stat(this.place.path);
+      await this.handle.setDeleteOnClose(true);
+      return true;
+    } catch {
+      return false;
+    }
   }
 }

@@ -62,6 +62,10 @@ async function takeDestination(handle: SmbFileHandle, { to, existing }: Transfer
   return displace(handle, to);
 }
 
+/** [MS-FSA] 2.1.5.1.1: the open that creates a folder may rename it, whatever ACL it inherits. */
+const createFolder = ({ share, path }: Place) =>
+  share.open(path, 'wx', { access: ['delete'], share: ['read', 'write'], type: 'directory' }).catch(creationFailed);
+
 /** Builds the copy under a staging name. Its handle stays open, which keeps sweeps away. */
 async function copyStaged(transfer: Transfer, { moving, members }: { moving: boolean; members: boolean }) {
   const { from, to, source, existing } = transfer;
@@ -69,13 +73,10 @@ async function copyStaged(transfer: Transfer, { moving, members }: { moving: boo
   const tree = new TreeCopy(from, staging, { moving, durable: moving || existing !== undefined });
   let handle: SmbFileHandle | undefined;
   let done = false;
-  await (source.isDirectory() ? to.share.mkdir(staging.path).catch(creationFailed) : tree.file(''));
+  if (source.isDirectory()) handle = await createFolder(staging);
+  else await tree.file('');
   try {
-    handle = await to.share.open(staging.path, 'none', {
-      access: source.isDirectory() ? ['delete', 'writeAttributes'] : ['delete'],
-      share: ['read', 'write'],
-      type: 'any',
-    });
+    handle ??= await to.share.open(staging.path, 'none', { access: ['delete'], share: ['read', 'write'] });
     if (source.isDirectory()) {
       await handle.setMetadata({ attributes: withAttributes(handle.stats.attributes, HIDDEN) });
       if (members) await tree.members('', [source.ino]);
