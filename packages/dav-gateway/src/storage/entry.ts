@@ -1,10 +1,10 @@
 import { randomInt } from 'node:crypto';
 import { FileAttribute, type SmbStats } from '@smbdav/smb-client';
 
-export const { READONLY, HIDDEN, ARCHIVE } = FileAttribute;
+export const { READONLY, HIDDEN, ARCHIVE, ENCRYPTED, NOT_CONTENT_INDEXED } = FileAttribute;
 
 /** The attributes that a user may set. The rest describe how the server stores the file. */
-const SETTABLE_ATTRIBUTES = READONLY | HIDDEN | FileAttribute.SYSTEM | ARCHIVE | FileAttribute.NOT_CONTENT_INDEXED;
+const SETTABLE_ATTRIBUTES = READONLY | HIDDEN | FileAttribute.SYSTEM | ARCHIVE | NOT_CONTENT_INDEXED;
 
 /** All that PROPFIND and GET need to know of a file or folder. */
 export interface Entry {

@@ -2,7 +2,7 @@
 import type { SmbFileHandle, SmbStats } from '@smbdav/smb-client';
 import { DavError } from '../errors.js';
 import { together } from './concurrency.js';
-import { ARCHIVE, distinctMtime, READONLY, toEntry, withAttributes } from './entry.js';
+import { ARCHIVE, distinctMtime, ENCRYPTED, NOT_CONTENT_INDEXED, READONLY, toEntry, withAttributes } from './entry.js';
 import { creationFailed, hasCode, ifMissing, ignore } from './errors.js';
 import { baseName } from './location.js';
 import { StagedFile } from './staged-file.js';
@@ -36,12 +36,18 @@ export async function openTarget({ share, path }: Place): Promise<SmbFileHandle 
   }
 }
 
-function metadataFor({ mtimeMs, original }: Replacement, current: SmbStats | undefined, nowMs: number) {
-  const model = original?.stats ?? current;
+function metadataFor(
+  file: SmbFileHandle,
+  { mtimeMs, original }: Replacement,
+  current: SmbStats | undefined,
+  nowMs: number,
+) {
+  // [MS-FSA] 2.1.5.1.1: a new file takes this attribute from its folder.
+  const attributes = (original?.stats ?? current)?.attributes ?? file.stats.attributes & NOT_CONTENT_INDEXED;
   const birth = original?.moving ? original.stats : current;
   const ms = original?.stats.mtimeMs ?? mtimeMs ?? nowMs;
   return {
-    attributes: withAttributes(0, (model?.attributes ?? 0) | ARCHIVE),
+    attributes: withAttributes(0, attributes | ARCHIVE),
     mtime: original && !current ? original.stats.mtimeNs : distinctMtime(ms, current),
     ...(birth && { birthtime: birth.birthtimeNs }),
   };
@@ -63,7 +69,7 @@ async function writeInPlace(place: Place, current: SmbFileHandle | undefined, re
       if (original.moving && carried.includes(false)) throw cannotMove();
     }
     await file.sync();
-    await file.setMetadata(metadataFor(replacement, current?.stats, Date.now())).catch((error) => {
+    await file.setMetadata(metadataFor(file, replacement, current?.stats, Date.now())).catch((error) => {
       if (!hasCode(error, 'EACCES', 'EPERM')) throw error;
     });
     return await finish(file, place, !current);
@@ -83,7 +89,7 @@ async function publish(staged: StagedFile, place: Place, current: SmbFileHandle 
     current && readSecurity(current),
     current && readSecurity(handle),
   ]);
-  const metadata = metadataFor(replacement, current?.stats, staged.serverTimeMs);
+  const metadata = metadataFor(handle, replacement, current?.stats, staged.serverTimeMs);
   // A read-only file could not be cleaned up, so that attribute comes last.
   const early = { ...metadata, attributes: metadata.attributes & ~READONLY };
   let [carried] = await together([
@@ -105,7 +111,8 @@ async function publish(staged: StagedFile, place: Place, current: SmbFileHandle 
   stats?.catch(ignore);
   if (!current) {
     await takeFreeName(handle, place.path);
-  } else if (!(await copySecurity(wanted, actual, handle))) {
+  } else if (current.stats.attributes & ENCRYPTED || !(await copySecurity(wanted, actual, handle))) {
+    // Like an ACL that cannot be set, the keys of an encrypted file do not pass to a new one ([MS-FSA] 2.1.5.1.1).
     return writeInPlace(place, current, { ...replacement, fill });
   } else {
     try {

@@ -70,17 +70,23 @@ export async function copyStreams({ origin, streams }: Traits, to: Place): Promi
   return true;
 }
 
-export const readSecurity = (handle: SmbFileHandle) => handle.getSecurityDescriptor().catch(ifUnsupported);
+/** Undefined if the share has no ACLs, and null if it will not tell, like FAT32 ([MS-FSA] 2.1.5.14). */
+export const readSecurity = (handle: SmbFileHandle) =>
+  handle.getSecurityDescriptor().catch((error) => (hasCode(error, 'EACCES') ? null : ifUnsupported(error)));
+
+const DACL_PROTECTED = 0x1000;
+const inherits = (descriptor: SecurityDescriptor | null | undefined) => !((descriptor?.control ?? 0) & DACL_PROTECTED);
 
 /**
  * Gives `file`, which now has `actual`, the ACL of `wanted`. Its owner and group follow if the server
  * allows: few users may give a file away. False if the ACL cannot be set.
  */
 export async function copySecurity(
-  wanted: SecurityDescriptor | undefined,
-  actual: SecurityDescriptor | undefined,
+  wanted: SecurityDescriptor | null | undefined,
+  actual: SecurityDescriptor | null | undefined,
   file: SmbFileHandle,
 ): Promise<boolean> {
+  if (wanted === null) return false;
   if (!wanted || isDeepStrictEqual(wanted, actual)) return true;
   const { owner, group, ...acl } = wanted;
   const attempts = [
@@ -96,5 +102,5 @@ export async function copySecurity(
       if (!hasCode(error, 'EACCES', 'EPERM', 'EINVAL', 'ENOTSUP', 'EIO')) throw error;
     }
   }
-  return isDeepStrictEqual(wanted.dacl, actual?.dacl);
+  return isDeepStrictEqual(wanted.dacl, actual?.dacl) && inherits(wanted) === inherits(actual);
 }

@@ -1,4 +1,4 @@
-// FILE_FULL_EA_INFORMATION ([MS-FSCC] 2.4.15).
+// FILE_FULL_EA_INFORMATION ([MS-FSCC] 2.4.16).
 import { SmbError } from '../errors.js';
 import { align, Reader } from './reader.js';
 
@@ -18,7 +18,8 @@ export function decodeExtendedAttributes(output: Buffer): Map<string, Buffer> {
 /** An empty value removes its attribute. */
 export function encodeExtendedAttributes(attributes: [name: string, value: Uint8Array][]): Buffer {
   const entries = attributes.map(([name, value], i) => {
-    if (!/^[ -~]{1,254}$/.test(name) || /[\\/:*?"<>|,+=[\];]/.test(name)) {
+    // Names are bytes, and any that a server lists must be fit to be written back.
+    if (!/^[ -\xff]{1,254}$/.test(name) || /[\\/:*?"<>|,+=[\];]/.test(name)) {
       throw new SmbError('EINVAL', `${JSON.stringify(name)} is not a valid name for an extended attribute`);
     }
     if (value.length > MAX_SIZE) throw tooLarge();
