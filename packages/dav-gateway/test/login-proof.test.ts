@@ -1,7 +1,9 @@
 import net from 'node:net';
+import { SmbError } from '@smbdav/smb-client';
 import { describe, expect, onTestFinished, test, vi } from 'vitest';
 import { basic } from '../../../test/fixtures/gateway.js';
 import { USERS } from '../../../test/fixtures/samba.js';
+import { prove } from '../src/auth/proof.js';
 import { MemoryThrottleStore, Throttle } from '../src/auth/throttle.js';
 import { frontOf, keepLog, members, probe } from './login-support.js';
 import { useSite } from './support.js';
@@ -122,6 +124,20 @@ describe('failed logins', () => {
     await times(20, () => probe(gateway, { user: 'CORP\\ann', password: 'stale' }));
     await times(20, () => probe(gateway, { user: 'bob', password: 'stale' }));
     expect(servers.map((server) => server.logons())).toEqual([['CORP\\ann', 'bob'], ['bob']]);
+  });
+
+  test.each([
+    ['STATUS_AUTHENTICATION_FIREWALL_FAILED', 'second'],
+    ['STATUS_LOGON_FAILURE', 'EAUTH'],
+  ])('with Kerberos, %s for the first server leads to %s', async (status, outcome) => {
+    const logOn = (server) =>
+      server === 'first' ? Promise.reject(new SmbError('EAUTH', 'refused', { status })) : Promise.resolve();
+    const pool = {
+      health: { isSilent: () => false, unlessSilent: (_, work) => work },
+      acquire: (server) => ({ client: logOn(server), release() {} }),
+    };
+    const proof = prove(pool, ['first', 'second'], { username: 'ann' }, { kerberos: true, knownGood: false });
+    expect(await proof.catch(({ code }) => code)).toBe(outcome);
   });
 
   test('parallel guesses cannot outrun the limit, however the name is spelled', async () => {

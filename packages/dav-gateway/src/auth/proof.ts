@@ -10,6 +10,9 @@ import type { Identity } from './identity.js';
 const isWrongPassword = (error: unknown) =>
   ['STATUS_LOGON_FAILURE', 'STATUS_WRONG_PASSWORD'].includes((error as SmbError).status ?? '');
 
+/** An authentication policy closes single servers to an account. */
+const concernsOneServer = (error: unknown) => (error as SmbError).status === 'STATUS_AUTHENTICATION_FIREWALL_FAILED';
+
 /** The servers of a domain all ask one controller, so a second would only add to the account's count. */
 const isInDomain = ({ username, domain }: Identity) =>
   username.includes('@') || (domain !== undefined && domain.toUpperCase() !== 'WORKGROUP');
@@ -43,7 +46,8 @@ export async function prove(
     } catch (error) {
       if (!hasCode(error, 'EAUTH')) continue;
       refusal ??= error;
-      if (!knownGood && (kerberos || (isInDomain(identity) && isWrongPassword(error)))) break;
+      if (knownGood || concernsOneServer(error)) continue;
+      if (kerberos || (isInDomain(identity) && isWrongPassword(error))) break;
     }
   }
   if (refusal) throw refusal;
