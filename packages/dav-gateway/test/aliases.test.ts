@@ -1,5 +1,5 @@
 // Second names for one file or folder: 8.3 names, shares that overlap, and DFS links.
-import { chmod, mkdir, mkdtemp, rm, symlink, writeFile } from 'node:fs/promises';
+import { chmod, mkdir, mkdtemp, rm, symlink, utimes, writeFile } from 'node:fs/promises';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { afterAll, describe, expect, test } from 'vitest';
@@ -62,6 +62,8 @@ test.each(['copy', 'move'])(
     await writeFile(join(outer, 'inner/sub/a.txt'), 'kept');
     expect((await site.dav[verb]('/inner/sub/a.txt', '/outer/inner/sub')).status).toBe(403);
     expect((await site.dav[verb]('/inner/sub', '/outer/inner')).status).toBe(403);
+    // Looking for a missing name reads the folder, and so changes the creation time that Samba derives.
+    await utimes(join(outer, 'inner/sub'), 1e9, 1e9 + 1);
     expect((await site.dav[verb]('/outer/inner/sub', '/inner/sub/new')).status).toBe(403);
     expect(await members(site.dav, '/inner/sub/')).toEqual(['a.txt']);
   },

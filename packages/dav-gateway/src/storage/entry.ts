@@ -46,7 +46,12 @@ export function virtualEntry(name: string, timeMs: number): Entry {
 }
 
 /** Two shares can export one folder, so different paths may still be one file. */
-export const isSameFile = (a: SmbStats, b: SmbStats) => etagOf(a) === etagOf(b) && a.birthtimeNs === b.birthtimeNs;
+export function isSameFile(a: SmbStats, b: SmbStats): boolean {
+  const [sameWrite, sameBirth] = [etagOf(a) === etagOf(b), a.birthtimeNs === b.birthtimeNs];
+  // A folder's times can move between two looks. Samba may derive its creation time from the last access.
+  if (a.isDirectory() && b.isDirectory() && a.ino !== 0n) return a.ino === b.ino && (sameWrite || sameBirth);
+  return sameWrite && sameBirth;
+}
 
 /** `current` with its settable attributes replaced. */
 export const withAttributes = (current: number, settable: number) =>
