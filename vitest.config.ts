@@ -15,8 +15,8 @@ export default defineConfig({
   test: {
     include: ['{packages,apps}/*/test/**/*.test.ts', 'test/**/*.test.ts'],
     globalSetup: ['scripts/bundle-browser.js'],
-    // scripts/test-domain runs these.
-    exclude: ['**/node_modules/**', 'test/domain/**'],
+    // scripts/test-domain runs the domain's suite, and scripts/test names those that were left out for want of root.
+    exclude: ['**/node_modules/**', 'test/domain/**', ...(process.getuid?.() === 0 ? [] : ['**/*.root.test.ts'])],
     setupFiles: ['test/fixtures/setup.js'],
     testTimeout: 60_000,
     hookTimeout: 120_000,

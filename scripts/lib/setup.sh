@@ -4,6 +4,14 @@ say() { printf '==> %s\n' "$*" >&2; }
 fail() { printf 'error: %s\n' "$*" >&2; exit 1; }
 have() { command -v "$1" >/dev/null 2>&1; }
 
+# not_run LINE...: says loudly that a suite was left out.
+not_run() {
+  local rule
+  rule=$(printf '!%.0s' {1..100})
+  printf '%s\n' "$rule" "$@" "$rule" >&2
+  [ "${CI:-}" != true ] || fail 'With CI=true, every suite must run.'
+}
+
 require_node() {
   have node && have npm || fail 'Install Node.js 20.19 or later, with npm: https://nodejs.org/en/download'
   node -e 'const [a, b] = process.versions.node.split(".").map(Number); process.exit(a * 1000 + b >= 20019 ? 0 : 1)' ||

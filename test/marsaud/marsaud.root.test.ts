@@ -1,3 +1,4 @@
+// The original asks for an owner's rights on every file. Samba gives those to an administrator only if it runs as root.
 import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
 import { existsSync, mkdirSync, readdirSync, readFileSync, utimesSync, writeFileSync } from 'node:fs';

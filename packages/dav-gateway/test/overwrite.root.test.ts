@@ -9,7 +9,6 @@ import { multistatus, set, useSite } from './support.js';
 
 const [ANN, BOB, STAFF] = [61_001, 61_002, 61_000];
 const PLAIN_MODES = { 'force create mode': '0', 'force directory mode': '0' };
-if (process.getuid() !== 0) throw new Error('These tests need root, to mount a tmpfs and to give files owners.');
 const small = await mkdtemp(join(tmpdir(), 'smbdav-small-'));
 beforeAll(() => mustRun('mount', ['-t', 'tmpfs', '-o', 'size=2m', 'tmpfs', small]));
 afterAll(async () => {
