@@ -5,8 +5,12 @@ import { prepareSmbclient, startRclone, startSmbdav } from '../programs.js';
 import { consumeFile, expecting, noise } from '../rig.js';
 
 const SECONDS = 1.5;
+/** Node takes some thousand requests to compile a server's code. Each side gets the time. */
+const WARM_UP_SECONDS = 5;
 const UNCACHED = { SMBDAV_CACHE_ENABLED: 'false' };
 const SIGNED = { SMBDAV_SMB_SIGNING: 'required' };
+
+const oneRun = (rig, { verify }) => forSeconds((verify ? WARM_UP_SECONDS : SECONDS) * rig.scale);
 
 /** `work(connections, options)` gives the amount that it did. */
 function httpSide(rig, { name, peer, start, connections: count = 1 }, work) {
@@ -79,7 +83,7 @@ export function smallFiles(rig) {
 function smallGets(rig) {
   const { pick } = smallFiles(rig);
   const send = (connection, number) => download(connection, `/data/${pick(number).path}`, pick(number).content);
-  return (connections) => timed(() => keepBusy(connections, forSeconds(SECONDS * rig.scale), send));
+  return (connections, options) => timed(() => keepBusy(connections, oneRun(rig, options), send));
 }
 
 function smallPuts(rig) {
@@ -176,9 +180,9 @@ export const gatewayRows = [
     sides(rig) {
       const { names } = smallFiles(rig);
       const listers = new Map();
-      return againstRclone(rig, 16, (connections) => {
+      return againstRclone(rig, 16, (connections, options) => {
         if (!listers.has(connections)) listers.set(connections, lister('small', names));
-        return timed(() => keepBusy(connections, forSeconds(SECONDS * rig.scale), listers.get(connections)));
+        return timed(() => keepBusy(connections, oneRun(rig, options), listers.get(connections)));
       });
     },
   },

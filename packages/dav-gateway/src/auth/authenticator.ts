@@ -1,6 +1,6 @@
 // Turns credentials into a proved Identity: name patterns, throttle, LDAP, then a logon on a file server. The verdict
 // on each name and password is remembered, so that an ordinary request costs one digest and one look-up.
-import { createHmac, randomBytes } from 'node:crypto';
+import { hash, randomBytes } from 'node:crypto';
 import type { FastifyRequest } from 'fastify';
 import { LRUCache } from 'lru-cache';
 import { DavError } from '../errors.js';
@@ -74,7 +74,7 @@ export class Authenticator {
   readonly #throttle: Throttle;
   readonly #pool: SessionPool;
   readonly #namespace: Namespace;
-  readonly #secret = randomBytes(32);
+  readonly #secret = randomBytes(32).toString('hex');
   readonly #accepted: LRUCache<string, Accepted>;
   readonly #refused = new LRUCache<string, Refused>({ max: MAX_LOGINS });
   readonly #pending = new Map<string, Promise<Identity>>();
@@ -163,8 +163,9 @@ export class Authenticator {
     return pending;
   }
 
+  /** An HMAC would cost each request a native object. No JSON array extends another, so a prefix is key enough. */
   #digest({ name, password }: Credentials): string {
-    return createHmac('sha256', this.#secret).update(`${name.length}:${name}${password}`, 'utf16le').digest('base64');
+    return hash('sha256', this.#secret + JSON.stringify([name, password]), 'base64');
   }
 
   #claim(key: string, { name, password }: Credentials, request: FastifyRequest): Claim {

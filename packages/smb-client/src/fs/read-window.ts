@@ -1,7 +1,7 @@
 const MIN_WINDOW = 2 * 1024 * 1024;
 const MAX_WINDOW = 32 * 1024 * 1024;
 /** Latency that is put down to scheduling, and not to a queue. */
-const JITTER_MS = 5;
+const JITTER_MS = 2;
 
 /**
  * How many bytes to ask for ahead of a reader. It grows while the reader waits for an idle link. It shrinks while the

@@ -1,6 +1,7 @@
 // One socket, and the requests that are queued for it or waiting on it. An exchange is one request, or a compound.
 // A reply that can't be trusted or doesn't come ends the connection: the server then releases all that it held.
 import type { Socket } from 'node:net';
+import { setImmediate } from 'node:timers';
 import { type Abortable, abortError, onAbort } from '../abort.js';
 import { malformed, SmbError } from '../errors.js';
 import { free } from '../memory.js';
@@ -167,6 +168,7 @@ export class Connection {
   #write(members: Addressed[], { treeId, protection }: Exchange): void {
     try {
       const parts = this.envelope.pack(members, treeId, protection);
+      if (parts.length === 1 && this.#open.size > 1) this.#gather();
       this.#socket.cork();
       // Any other large part is the caller's own data.
       for (const part of parts) this.#socket.write(part, protection === 'seal' ? freeIfSent(part) : undefined);
@@ -174,6 +176,13 @@ export class Connection {
     } catch (error) {
       this.#fail(error);
     }
+  }
+
+  /** While the server has other work, the small frames of one turn of the event loop share a system call. */
+  #gather(): void {
+    if (this.#socket.writableCorked) return;
+    this.#socket.cork();
+    setImmediate(() => this.#socket.uncork());
   }
 
   #fail(cause: unknown): void {
