@@ -25,6 +25,15 @@ export function withoutWorkFiles(files) {
   return { ...plain, ...Object.fromEntries(restored) };
 }
 
+/** RFC 4918 section 9.8.3: a COPY to a new name keeps what it could copy. Its 207 must name all that it could not. */
+function checkPartialCopy({ path, after }, { body }, copied) {
+  const name = path.slice(path.lastIndexOf('/'));
+  const failed = [...body.toString().matchAll(/<D:href>([^<]*?)\/?</g)].map(([, href]) => href.split(name).at(-1));
+  const rest = select(after, (member) => !failed.some((root) => isAt(member, root)));
+  if (!isPartOf(copied, after)) return 'a copied file is not whole';
+  return isPartOf(rest, copied) ? undefined : 'a member is missing, and the 207 does not say so';
+}
+
 /** Says what is wrong with `disk`, if anything. */
 export function checkDisk({ method, path, to, files, after }, response, disk) {
   const [target, source] = [after && (to ?? path), method === 'MOVE' ? path : undefined];
@@ -33,6 +42,9 @@ export function checkDisk({ method, path, to, files, after }, response, disk) {
   if (!target) return undefined;
   const isNew = isSame(rootedAt(disk, target), after);
   if (isSuccess(response) && !isNew) return 'an acknowledged write is not intact';
+  if (method === 'COPY' && response.status === 207 && isSame(rootedAt(files, target), {})) {
+    return checkPartialCopy({ path, after }, response, rootedAt(disk, target));
+  }
   if (!isNew && !isSame(rootedAt(disk, target), rootedAt(files, target))) return 'the target is neither old nor new';
   if (!source) return undefined;
   const left = rootedAt(disk, source);

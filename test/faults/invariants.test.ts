@@ -30,6 +30,16 @@ test.each([
   expect(checkDisk(move, { status }, withoutWorkFiles(files(disk)))).toBe(problem);
 });
 
+test.each([
+  ['/o/s/b', { 'd/t/a': 'A' }, undefined],
+  ['/o/s/a', { 'd/t/a': 'A' }, 'a member is missing, and the 207 does not say so'],
+  ['/o/s/b', { 'd/t/a': 'A', 'd/t/b': '' }, 'a copied file is not whole'],
+])('a COPY to a new name that reports %s and leaves %j: %s', (href, disk, problem) => {
+  const copy = { ...move, method: 'COPY', files: files(SOURCE) };
+  const response = { status: 207, body: `<D:response><D:href>${href}</D:href></D:response>` };
+  expect(checkDisk(copy, response, files({ ...SOURCE, ...disk }))).toBe(problem);
+});
+
 test('a short download, a short listing, a 404 and a hang are caught', () => {
   const get = { expected: Buffer.from('whole') };
   expect(checkAnswer(get, { status: 200, body: Buffer.from('who') })).toMatch(/download/);
