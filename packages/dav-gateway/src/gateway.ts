@@ -3,6 +3,7 @@ import { auditChange } from './auth/audit.js';
 import { Authenticator, type Identity } from './auth/authenticator.js';
 import { MemoryThrottleStore } from './auth/throttle.js';
 import type { Cluster } from './cluster/cluster.js';
+import { UnderWay } from './http/under-way.js';
 import { type Locks, openLocks } from './locks/locks.js';
 import { Namespace } from './namespace/namespace.js';
 import type { Resource } from './namespace/resource.js';
@@ -15,6 +16,9 @@ import type { Change, MetadataReader } from './storage/types.js';
 import { MemorySessionStore } from './web/session-store.js';
 import { Web } from './web/web.js';
 
+/** How long a request that was cut off may go on, to complete its change or take it back. */
+const UNWIND_MS = 5000;
+
 /** The parts that outlast a request, and the one place where they are put together. */
 export class Gateway {
   readonly options: DavGatewayOptions;
@@ -22,6 +26,7 @@ export class Gateway {
   readonly base: readonly string[];
   readonly stallMs: number;
   readonly startedAt = Date.now();
+  readonly underWay = new UnderWay();
   readonly authenticator: Authenticator;
   readonly namespace: Namespace;
   readonly locks: Locks;
@@ -96,6 +101,7 @@ export class Gateway {
   }
 
   async close(): Promise<void> {
+    await this.underWay.idle(UNWIND_MS);
     this.authenticator.close();
     await this.locks.holds.close();
     await Promise.all([this.locks.store.close(), this.#pool.close()]);

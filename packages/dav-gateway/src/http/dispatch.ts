@@ -71,6 +71,7 @@ async function fail(
 export async function dispatch(gateway: Gateway, request: FastifyRequest, reply: FastifyReply): Promise<FastifyReply> {
   const { headers } = request.raw;
   let storage: Storage | undefined;
+  gateway.underWay.enter();
   try {
     if (await gateway.web?.answer(request, reply)) return reply;
     // Explorer asks before it has credentials. The answer is the same for every path, so it reveals nothing.
@@ -101,6 +102,7 @@ export async function dispatch(gateway: Gateway, request: FastifyRequest, reply:
     await fail(gateway, request, reply, error, storage);
   } finally {
     storage?.close();
+    gateway.underWay.leave();
   }
   return reply;
 }
