@@ -75,6 +75,45 @@ test.each(['signing', 'encryption'])(
   },
 );
 
+test('a compound that is the first to meet the expiry is repeated, and the connection stays', async () => {
+  const kerberos = await shortLived();
+  const protections = [
+    ...['2.1', '3.0.2', '3.1.1'].map((maxDialect) => ({ signing: 'required', maxDialect })),
+    { encryption: 'required' },
+  ];
+  const calls = [
+    async (share, name) => expect(await share.readFile(name, 'utf8')).toBe('old'),
+    async (share, name) => {
+      await share.appendFile(name, ' new');
+      expect(await readFile(domain.path('data', name), 'utf8')).toBe('old new');
+    },
+    async (share, name) => {
+      await share.writeFile(name, 'new');
+      expect(await readFile(domain.path('data', name), 'utf8')).toBe('new');
+    },
+    async (share, name) => expect((await share.stat(name)).size).toBe(3),
+  ];
+  const meetExpiry = async (protection, call) => {
+    const { share, relay, proxy } = await watched(ANN, { ...protection, kerberos });
+    const name = uniqueName();
+    await share.writeFile(name, 'old');
+    const asked = relay.requests.length;
+    await sleep((LIFETIME + 1) * 1000);
+    await call(share, name);
+    expect(relay.requests.length).toBeGreaterThan(asked);
+    expect(proxy.connections).toBe(1);
+  };
+  // The logins are spread out, so that none outlasts its own ticket.
+  const runs = [];
+  for (const protection of protections) {
+    for (const call of calls) {
+      runs.push(meetExpiry(protection, call).catch((error) => error));
+      await sleep(250);
+    }
+  }
+  expect((await Promise.all(runs)).filter(Boolean)).toEqual([]);
+});
+
 test('an idle session outlives its ticket and a KDC that is down for a while', async () => {
   const options = { encryption: 'required', keepAlive: 100, kerberos: await shortLived() };
   const { share, relay, proxy } = await watched(ANN, options);

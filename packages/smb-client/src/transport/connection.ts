@@ -6,6 +6,7 @@ import { type Abortable, abortError, onAbort } from '../abort.js';
 import { malformed, SmbError } from '../errors.js';
 import { free } from '../memory.js';
 import { asyncIdOf, Command, emptyRequest, type Request, type Response } from '../wire/message.js';
+import { Status } from '../wire/status.js';
 import { Credits } from './credits.js';
 import { describe, dial, dialError, type Endpoint } from './dial.js';
 import { type Addressed, Envelope, isInterim, type Protection } from './envelope.js';
@@ -208,6 +209,11 @@ export class Connection {
       if (response.messageId === UNSOLICITED) continue;
       const member = this.#sent.get(response.messageId);
       if (member?.request.command !== response.command) throw malformed('reply: it answers no request');
+      if (member.exchange.responses[0]?.status === Status.NETWORK_SESSION_EXPIRED) {
+        // Samba does not sign all the rest of such a compound. The first reply was verified, and speaks for them.
+        this.#onResponse(member, { ...response, status: Status.NETWORK_SESSION_EXPIRED });
+        continue;
+      }
       if (!sealed) this.envelope.verify(response, member.exchange.protection);
       this.#onResponse(member, response);
     }
