@@ -1,8 +1,8 @@
 import { randomUUID } from 'node:crypto';
 import type { ChangeBus } from '../storage/change-bus.js';
 import { ignore } from '../storage/errors.js';
+import { sharedRuns } from '../waiting.js';
 import { keyOf, type RedisLink, script } from './link.js';
-import { sharedRuns } from './waiting.js';
 
 const KEY = keyOf('changed');
 

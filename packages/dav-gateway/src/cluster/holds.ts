@@ -7,10 +7,10 @@ import type { Mutex } from '../locks/mutex.js';
 import { ignore } from '../storage/errors.js';
 import type { ServerAddress } from '../storage/location.js';
 import type { Storage } from '../storage/storage.js';
+import { atMost, sharedRuns } from '../waiting.js';
 import { type RedisLink, TIMEOUT_MS } from './link.js';
 import type { RedisLockStore } from './lock-store.js';
 import type { LockTable, SharedLock } from './lock-table.js';
-import { atMost, sharedRuns } from './waiting.js';
 
 /** How long a request waits while its user's files are opened again. The work goes on without it. */
 const RESUME_WAIT_MS = 500;

@@ -1,9 +1,9 @@
 import type { Lock } from '../locks/lock.js';
 import { type Acquisition, type LockStore, type LockUpdate, MemoryLockStore } from '../locks/store.js';
 import { ignore } from '../storage/errors.js';
+import { sharedRuns } from '../waiting.js';
 import type { RedisLink } from './link.js';
 import type { LockTable, SharedLock } from './lock-table.js';
-import { sharedRuns } from './waiting.js';
 
 /** The embedded store's rules, applied to the shared table. */
 export class RedisLockStore implements LockStore {

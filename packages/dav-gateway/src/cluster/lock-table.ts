@@ -9,8 +9,8 @@ import type { FastifyBaseLogger } from 'fastify';
 import { DavError } from '../errors.js';
 import type { Lock } from '../locks/lock.js';
 import { ignore } from '../storage/errors.js';
+import { sharedRuns } from '../waiting.js';
 import { keyOf, type RedisLink, script, unavailable } from './link.js';
-import { sharedRuns } from './waiting.js';
 
 /** `holder` is the gateway that keeps the file open. */
 export type SharedLock = Lock & { readonly holder?: string | undefined };

@@ -4,8 +4,8 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { LRUCache } from 'lru-cache';
 import { ignore } from '../storage/errors.js';
+import { atMost, sharedRuns } from '../waiting.js';
 import { keyOf, type RedisLink, script, TIMEOUT_MS } from './link.js';
-import { atMost, sharedRuns } from './waiting.js';
 
 /** As long as a changed password may go on working. */
 const LEASE_MS = 300_000;

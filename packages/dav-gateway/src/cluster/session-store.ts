@@ -1,9 +1,9 @@
 import { DavError } from '../errors.js';
 import { ignore } from '../storage/errors.js';
+import { sharedRuns } from '../waiting.js';
 import type { SessionStore } from '../web/session-store.js';
 import { keyOf, type RedisLink, script } from './link.js';
 import { LOG_CHANGE, SessionCopies } from './session-copies.js';
-import { sharedRuns } from './waiting.js';
 
 /** Anyone can ask to sign out, with any cookie. */
 const MAX_UNFINISHED = 10_000;

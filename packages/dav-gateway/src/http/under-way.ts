@@ -1,3 +1,5 @@
+import { atMost } from '../waiting.js';
+
 /** The requests that are being worked on. One counts until its clean-up is over, which may be after its client has gone. */
 export class UnderWay {
   #count = 0;
@@ -14,12 +16,9 @@ export class UnderWay {
   /** Resolves when there are none, or after `limitMs`. */
   async idle(limitMs: number): Promise<void> {
     if (this.#count === 0) return;
-    await new Promise<void>((resolve) => {
-      const timer = setTimeout(resolve, limitMs);
-      this.#onIdle = () => {
-        clearTimeout(timer);
-        resolve();
-      };
+    const idle = new Promise<void>((resolve) => {
+      this.#onIdle = resolve;
     });
+    await atMost(limitMs, idle);
   }
 }

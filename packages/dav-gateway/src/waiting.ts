@@ -1,4 +1,4 @@
-import { ignore } from '../storage/errors.js';
+import { ignore } from './storage/errors.js';
 
 /** Lets callers share runs of `act`, one at a time. Each gets a run that started after its call. */
 export function sharedRuns<T>(act: () => Promise<T>): () => Promise<T> {
