@@ -1,3 +1,4 @@
+/** The options of a call that can be cancelled. */
 export interface Abortable {
   /** Rejects the call with an `AbortError`. A change that has already been sent may still be made. */
   signal?: AbortSignal | undefined;
